@@ -1,0 +1,256 @@
+"""The judge of every plan: the seven rules and the eight costs, in exact decimal arithmetic.
+
+It is kept plain on purpose, and no solver computes a cost or checks a rule with its code.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import MAX_PREC, Decimal, localcontext
+from itertools import pairwise
+from typing import NamedTuple
+
+import networkx as nx
+
+from tdop_core.display import html_summary
+from tdop_core.errors import InputError, quoted
+from tdop_core.instance import Instance
+from tdop_core.plan import Leg, Plan, Run, Train
+from tdop_core.records import Block
+
+COMPONENTS = (
+    "locomotive",
+    "train_travel",
+    "work_event",
+    "car_travel",
+    "block_swap",
+    "crew_imbalance",
+    "train_imbalance",
+    "missed_cars",
+)
+
+
+class Violation(NamedTuple):
+    """One breach of a rule, numbered 1 to 7 as in the manual."""
+
+    rule: int
+    message: str
+
+    def __str__(self) -> str:
+        return f"rule {self.rule}: {self.message}"
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What a plan costs and which rules it breaks."""
+
+    cost: float
+    components: Mapping[str, float]
+    violations: tuple[Violation, ...]
+    missed_blocks: tuple[str, ...]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    def _repr_html_(self) -> str:
+        breaches = {f"violation {n}": str(v) for n, v in enumerate(self.violations, 1)}
+        title = "Legal plan" if self.feasible else "Illegal plan"
+        return html_summary(title, {**self.components, "cost": self.cost, **breaches})
+
+
+def evaluate(instance: Instance, plan: Plan) -> Evaluation:
+    """Check a plan against every rule, and add up its costs.
+
+    Raises
+    ------
+    InputError
+        If the plan names a station, block or train that does not exist.
+    """
+    if not isinstance(instance, Instance) or not isinstance(plan, Plan):
+        raise InputError("evaluate takes an Instance and a Plan: see read and read_plan")
+    if problems := unknown_names(instance, plan):
+        raise InputError(problems)
+    with localcontext(prec=MAX_PREC):
+        audit = _Audit(instance)
+        for train in plan.trains:
+            audit.add_train(train)
+        for block in instance.blocks:
+            audit.add_block(block, plan.blocks.get(block.name, ()))
+        audit.check_limits()
+        costs = audit.costs()
+        return Evaluation(
+            float(sum(costs)),
+            dict(zip(COMPONENTS, map(float, costs))),
+            tuple(sorted(audit.violations, key=lambda violation: violation.rule)),
+            tuple(block.name for block in audit.missed),
+        )
+
+
+def unknown_names(instance: Instance, plan: Plan) -> list[str]:
+    """Faults that make this no plan for the instance at all, legal or not."""
+    stations = {station.name for station in instance.stations}
+    blocks = {block.name for block in instance.blocks}
+    trains = Counter(train.id for train in plan.trains)
+    problems = [f"train {quoted(name)} is repeated" for name, n in trains.items() if n > 1]
+    for train in plan.trains:
+        for name in dict.fromkeys(name for run in train.runs for name in run):
+            if name not in stations:
+                problems.append(f"train {quoted(train.id)}: unknown station {quoted(name)}")
+    for name, legs in plan.blocks.items():
+        if name not in blocks:
+            problems.append(f"unknown block {quoted(name)}")
+        for number, leg in enumerate(legs, 1):
+            if leg.train not in trains:
+                place = f"block {quoted(name)}, leg {number}"
+                problems.append(f"{place}: unknown train {quoted(leg.train)}")
+    return problems
+
+
+def _exact(number: float) -> Decimal:
+    # The shortest decimal that gives this float is the one that the user typed.
+    return Decimal(repr(number))
+
+
+class _Audit:
+    """Tallies of what the trains and blocks of a plan do."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.network = nx.Graph()
+        for link in instance.links:
+            self.network.add_edge(link.origin, link.destination, link=link, miles=_exact(link.miles))
+        self.segments = {frozenset(segment) for segment in instance.crew_segments}
+        self.swap_costs = {name: _exact(cost) for name, cost in instance.stations}
+        self.violations: list[Violation] = []
+        self.missed: list[Block] = []
+        self.routes: dict[str, tuple[str, ...]] = {}
+        self.runs: Counter[tuple[str, str]] = Counter()
+        self.passages: Counter[frozenset[str]] = Counter()
+        self.starts_less_ends: Counter[str] = Counter()
+        self.legs: Counter[str] = Counter()
+        self.work_events: dict[str, set[int]] = defaultdict(set)
+        self.length: dict[tuple[str, int], Decimal] = defaultdict(Decimal)
+        self.weight: dict[tuple[str, int], Decimal] = defaultdict(Decimal)
+        self.train_miles = self.car_miles = self.swap_cost = Decimal(0)
+
+    def breach(self, rule: int, message: str) -> None:
+        self.violations.append(Violation(rule, message))
+
+    def miles(self, stations: tuple[str, ...]) -> Decimal:
+        hops = (pair for pair in pairwise(stations) if self.network.has_edge(*pair))
+        return sum((self.network[a][b]["miles"] for a, b in hops), Decimal(0))
+
+    def add_train(self, train: Train) -> None:
+        route = self.routes[train.id] = train.route
+        if not train.runs:
+            self.breach(1, f"train {train.id} has no run")
+        for number, run in enumerate(train.runs, 1):
+            if cause := self.run_fault(run):
+                self.breach(1, f"train {train.id}, run {number} ({'-'.join(run)}) {cause}")
+            if run:
+                self.runs[run[0], run[-1]] += 1
+        for number, (earlier, later) in enumerate(pairwise(train.runs), 2):
+            if earlier and later and earlier[-1] != later[0]:
+                where = f"starts at {later[0]}, but the run before it ends at {earlier[-1]}"
+                self.breach(1, f"train {train.id}, run {number} {where}")
+        if route:
+            self.starts_less_ends[route[0]] += 1
+            self.starts_less_ends[route[-1]] -= 1
+        self.passages.update(map(frozenset, pairwise(route)))
+        self.train_miles += self.miles(route)
+
+    def run_fault(self, run: Run) -> str | None:
+        if len(run) < 2:
+            return "has fewer than two stations"
+        for a, b in pairwise(run):
+            if not self.network.has_edge(a, b):
+                return f"goes from {a} to {b}, where there is no link"
+        if frozenset((run[0], run[-1])) not in self.segments:
+            return "is not a whole crew segment"
+        shortest, _ = nx.bidirectional_dijkstra(self.network, run[0], run[-1], weight="miles")
+        if self.miles(run) != shortest or len(set(run)) < len(run):
+            return "is not a shortest path of its crew segment"
+        return None
+
+    def add_block(self, block: Block, legs: tuple[Leg, ...]) -> None:
+        if not legs:
+            if block.origin != block.destination:
+                self.missed.append(block)
+            return
+        here: str | None = block.origin
+        for number, leg in enumerate(legs, 1):
+            route = self.routes[leg.train]
+            subject = f"block {block.name}, leg {number} on train {leg.train}"
+            if not 0 <= leg.board < leg.alight < len(route):
+                span = f"from position {leg.board} to {leg.alight}"
+                self.breach(2, f"{subject} rides {span}, not forward within 0 to {len(route) - 1}")
+                here = None
+                continue
+            if here not in (None, route[leg.board]):
+                self.breach(2, f"{subject} boards at {route[leg.board]}, but the block is at {here}")
+            if number > 1:
+                self.swap_cost += self.swap_costs[route[leg.board]]
+            self.add_ride(block, leg)
+            here = route[leg.alight]
+        if here not in (None, block.destination):
+            self.breach(2, f"block {block.name} ends at {here}, not at {block.destination}")
+        most = self.instance.parameters.max_swaps_per_block
+        if len(legs) - 1 > most:
+            self.breach(3, f"block {block.name} has {len(legs) - 1} swaps; the limit is {most}")
+
+    def add_ride(self, block: Block, leg: Leg) -> None:
+        route = self.routes[leg.train]
+        self.legs[leg.train] += 1
+        self.work_events[leg.train] |= {leg.board, leg.alight} - {0, len(route) - 1}
+        self.car_miles += block.cars * self.miles(route[leg.board : leg.alight + 1])
+        length, weight = _exact(block.length), _exact(block.weight)
+        for position in range(leg.board, leg.alight):
+            self.length[leg.train, position] += length
+            self.weight[leg.train, position] += weight
+
+    def check_limits(self) -> None:
+        most = self.instance.parameters.max_work_events
+        for train, positions in self.work_events.items():
+            if len(positions) > most:
+                self.breach(4, f"train {train} has {len(positions)} work events; the limit is {most}")
+        most = self.instance.parameters.max_blocks_per_train
+        for train, count in self.legs.items():
+            if count > most:
+                self.breach(5, f"train {train} carries {count} block legs; the limit is {most}")
+        for train, position in self.length:
+            self.check_load(train, position)
+        for link in self.instance.links:
+            count = self.passages[frozenset(link[:2])]
+            if count > link.max_trains:
+                subject = f"link {link.origin}-{link.destination}"
+                self.breach(7, f"{subject} has {count} trains; the limit is {link.max_trains}")
+
+    def check_load(self, train: str, position: int) -> None:
+        a, b = self.routes[train][position : position + 2]
+        if not self.network.has_edge(a, b):
+            return
+        link = self.network[a][b]["link"]
+        for what, load, most in (
+            ("length", self.length[train, position], _exact(link.max_length)),
+            ("weight", self.weight[train, position], _exact(link.max_weight)),
+        ):
+            if load > most:
+                where = f"on link {a}-{b} (position {position})"
+                figures = f"{load.normalize():f} {where}; the limit is {most.normalize():f}"
+                self.breach(6, f"train {train} has {what} {figures}")
+
+    def costs(self) -> list[Decimal]:
+        """In the order of `COMPONENTS`."""
+        unit = self.instance.parameters
+        crews = sum(abs(self.runs[a, b] - self.runs[b, a]) for a, b in self.instance.crew_segments)
+        return [
+            len(self.routes) * _exact(unit.train_start_cost),
+            self.train_miles * _exact(unit.train_mile_cost),
+            sum(map(len, self.work_events.values())) * _exact(unit.work_event_cost),
+            self.car_miles * _exact(unit.car_mile_cost),
+            self.swap_cost,
+            crews * _exact(unit.crew_imbalance_cost),
+            sum(map(abs, self.starts_less_ends.values())) * _exact(unit.train_imbalance_cost),
+            sum(block.cars for block in self.missed) * _exact(unit.missed_car_cost),
+        ]

@@ -1,0 +1,83 @@
+"""Instances as JSON (format 1), and the strict parsing that plan files share."""
+
+import hashlib
+import json
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from tdop_core.errors import InputError, quoted
+from tdop_core.formats.tables import RawTables, Row
+from tdop_core.instance import Instance
+from tdop_core.records import RECORD_TYPES
+
+FORMAT = 1
+
+
+def parse_document(text: str, source: str, kind: str) -> dict[str, Any]:
+    """A JSON object of our format, in which no key is repeated."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{source}: the key {quoted(key)} is repeated")
+        return found
+
+    try:
+        document = json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        place = f"{source}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON, or cut off: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{source}: the JSON is nested too deeply or has a huge number") from None
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f'{source}: this is not {kind} file: it has no "format" key')
+    if document["format"] != FORMAT or document["format"] is True:
+        version = quoted(document["format"])
+        raise InputError(f"{source}: format {version} is unknown; this version reads {FORMAT}")
+    return document
+
+
+def read_json_tables(text: str, source: str) -> RawTables:
+    document = parse_document(text, source, "an instance")
+    if "trains" in document and "stations" not in document:
+        raise InputError(f"{source}: this is a plan file, not an instance file")
+    raw = RawTables(source)
+    for table, record in RECORD_TYPES.items():
+        if isinstance(document.get(table), list):
+            raw.rows[table] = []
+            for index, entry in enumerate(document[table]):
+                place = f"{table}[{index}]"
+                if not isinstance(entry, dict):
+                    raw.complain(place, f"must be an object, not {quoted(entry)}")
+                    continue
+                cells = {key: _cell(entry.get(key)) for key in record._fields}
+                raw.rows[table].append(Row(place, cells))
+    if isinstance(document.get("parameters"), dict):
+        raw.rows["parameters"] = [
+            Row("parameters", {"parameter": key, "value": _cell(value)})
+            for key, value in document["parameters"].items()
+        ]
+    return raw
+
+
+def _cell(value: object) -> object:
+    return tuple(map(str, value)) if isinstance(value, list | dict) else value
+
+
+def json_text(instance: Instance) -> str:
+    """One row a line, so that the file is easy to edit and to compare."""
+    parts = [f'"format": {FORMAT}']
+    for table in RECORD_TYPES:
+        rows = (json.dumps(row._asdict(), ensure_ascii=False) for row in getattr(instance, table))
+        parts.append(f'"{table}": [' + ",".join(f"\n  {row}" for row in rows) + "]")
+    parts.append(f'"parameters": {json.dumps(asdict(instance.parameters))}')
+    return "{" + ",\n ".join(parts) + "}\n"
+
+
+def fingerprint(instance: Instance) -> str:
+    """Tells instances with different data apart. Stored results depend on it staying as it is."""
+    data = [*(getattr(instance, table) for table in RECORD_TYPES), asdict(instance.parameters)]
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]

@@ -1,0 +1,102 @@
+"""Plan files, format 1."""
+
+import json
+from typing import Any
+
+from tdop_core.errors import InputError, quoted
+from tdop_core.evaluator import unknown_names
+from tdop_core.files import PathLike, as_path, read_bytes, write_text
+from tdop_core.formats.json_format import FORMAT, parse_document
+from tdop_core.formats.tables import name_text
+from tdop_core.formats.text import decode
+from tdop_core.instance import Instance
+from tdop_core.plan import Leg, Plan, Train
+from tdop_core.validation import name_fault, number_fault
+
+
+def read_plan(path: PathLike, instance: Instance | None = None) -> Plan:
+    """Read a plan file. With an instance, also refuse names that it does not have."""
+    source = str(path := as_path(path))
+    document = parse_document(decode(read_bytes(path), source), source, "a plan")
+    if "stations" in document and "trains" not in document:
+        raise InputError(f"{source}: this is an instance file, not a plan file")
+    parser = _PlanParser()
+    plan = parser.plan(document)
+    problems = parser.problems or (unknown_names(instance, plan) if instance else [])
+    if problems:
+        raise InputError(f"{source}: {problem}" for problem in problems)
+    return plan
+
+
+def write_plan(plan: Plan, path: PathLike, **notes: object) -> None:
+    """Write a plan file. ``notes``, such as the cost, are for people and are never read back."""
+
+    def dump(value: object) -> str:
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+    trains = (f"\n  {dump(train._asdict())}" for train in plan.trains)
+    blocks = (
+        f"\n  {dump(name)}: {dump([leg._asdict() for leg in legs])}"
+        for name, legs in plan.blocks.items()
+    )
+    kept = {key: value for key, value in notes.items() if key not in ("format", "trains", "blocks")}
+    head = dump({"format": FORMAT, **kept})[:-1]
+    body = f' "trains": [{",".join(trains)}],\n "blocks": {{{",".join(blocks)}}}'
+    write_text(path, f"{head},\n{body}}}\n")
+
+
+class _PlanParser:
+    """Collects every fault of shape, with its place in the document."""
+
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+
+    def plan(self, document: dict[str, Any]) -> Plan:
+        trains = self.expect(document.get("trains"), list, "trains")
+        blocks = self.expect(document.get("blocks"), dict, "blocks")
+        return Plan(
+            tuple(self.train(entry, f"trains[{i}]") for i, entry in enumerate(trains)),
+            {name: self.legs(legs, f"blocks[{quoted(name)}]") for name, legs in blocks.items()},
+        )
+
+    def train(self, entry: object, place: str) -> Train:
+        if not isinstance(entry, dict):
+            self.expect(entry, dict, place)
+            return Train("", ())
+        runs = []
+        for index, run in enumerate(self.expect(entry.get("runs"), list, f"{place}.runs")):
+            at = f"{place}.runs[{index}]"
+            names = enumerate(self.expect(run, list, at))
+            runs.append(tuple(self.name(name, f"{at}[{i}]") for i, name in names))
+        return Train(self.name(entry.get("id"), f"{place}.id"), tuple(runs))
+
+    def legs(self, entries: object, place: str) -> tuple[Leg, ...]:
+        legs = []
+        for index, entry in enumerate(self.expect(entries, list, place)):
+            at = f"{place}[{index}]"
+            if not isinstance(entry, dict):
+                self.expect(entry, dict, at)
+                continue
+            board, alight = (self.position(entry.get(k), f"{at}.{k}") for k in ("board", "alight"))
+            legs.append(Leg(self.name(entry.get("train"), f"{at}.train"), board, alight))
+        return tuple(legs)
+
+    def expect(self, value: Any, kind: type, place: str) -> Any:
+        if isinstance(value, kind):
+            return value
+        wanted = "a list" if kind is list else "an object"
+        self.complain(place, value, f"must be {wanted}, not {quoted(value)}")
+        return kind()
+
+    def name(self, value: object, place: str) -> str:
+        text = name_text(value)
+        self.complain(place, value, name_fault(text))
+        return str(text)
+
+    def position(self, value: Any, place: str) -> int:
+        self.complain(place, value, cause := number_fault(value, whole=True))
+        return 0 if cause else int(value)
+
+    def complain(self, place: str, value: object, cause: str | None) -> None:
+        if cause:
+            self.problems.append(f"{place} {'is missing' if value is None else cause}")

@@ -1,0 +1,86 @@
+"""Finding the five sections in a grid of cells, from a CSV file or a sheet."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from tdop_core.errors import InputError, quoted
+from tdop_core.formats.layout import SECTIONS, TABLE_BY_TITLE, find_columns, label_key
+from tdop_core.formats.tables import RawTables, Row, is_blank
+from tdop_core.validation import MAX_ROWS
+
+Grid = Iterable[tuple[str, Sequence[Any]]]
+
+
+def header_of(cells: Sequence[Any]) -> str | None:
+    """The table whose header this row is, in the competition's own spelling at least in part."""
+    if sum(isinstance(cell, str) and cell.strip()[:1].isalpha() for cell in cells) < 2:
+        return None
+    keys = [label_key(cell) for cell in cells]
+    for table, section in SECTIONS.items():
+        first_header = label_key(next(iter(section.headers.values()))[0])
+        if first_header in keys and all(find_columns(table, keys).values()):
+            return table
+    return None
+
+
+class SectionScanner:
+    """Reads rows from the top. A section starts at its title, or at its header if untitled."""
+
+    def __init__(self, raw: RawTables, titled: str | None = None) -> None:
+        self.raw = raw
+        self.table = titled
+        self.awaits_header = titled is not None
+        self.skips_titles = titled is not None
+        self.header: Sequence[Any] = ()
+        self.columns: dict[str, int] | None = None
+
+    def scan(self, grid: Grid) -> None:
+        for place, cells in grid:
+            filled = [cell for cell in cells if not is_blank(cell)]
+            if not filled:
+                continue
+            if len(filled) == 1 and label_key(filled[0]) in TABLE_BY_TITLE:
+                self.table, self.awaits_header = TABLE_BY_TITLE[label_key(filled[0])], True
+            elif self.awaits_header and self.table:
+                if len(filled) > 1 or not self.skips_titles:
+                    self.start(header_of(cells) or self.table, place, cells)
+            elif self.is_repeated_header(cells):
+                continue
+            elif table := header_of(cells):
+                self.start(table, place, cells)
+            elif not (len(filled) == 1 and str(filled[0]).startswith("#")):
+                self.add(place, cells)
+
+    def is_repeated_header(self, cells: Sequence[Any]) -> bool:
+        return len(self.header) > 2 and list(cells) == list(self.header)
+
+    def start(self, table: str, place: str, header: Sequence[Any]) -> None:
+        if table in self.raw.rows:
+            self.raw.complain(place, f"the section {SECTIONS[table].title!r} is repeated")
+        self.table, self.awaits_header, self.header = table, False, header
+        self.columns = None if table in self.raw.rows else self.raw.columns(table, [*header], place)
+        if self.columns:
+            self.raw.rows[table] = []
+
+    def add(self, place: str, cells: Sequence[Any]) -> None:
+        if not self.table or not self.columns:
+            return
+        if self.raw.comma_separated:
+            self.refuse_split_number(place, cells)
+        rows = self.raw.rows[self.table]
+        found = {key: cells[at] if at < len(cells) else None for key, at in self.columns.items()}
+        rows.append(Row(place, found))
+        most = MAX_ROWS.get(self.table, 1000)
+        if len(rows) > most:
+            cause = f"the {self.table} are above the limit of {most:,}"
+            raise InputError(f"{self.raw.source}, {place}: {cause}")
+
+    def refuse_split_number(self, place: str, cells: Sequence[Any]) -> None:
+        width = max(at for at, cell in enumerate(self.header) if not is_blank(cell)) + 1
+        surplus = [cell for cell in cells[width:] if not is_blank(cell)]
+        if surplus and surplus[0].strip()[0].isdigit():
+            self.raw.complain(
+                place,
+                f"{quoted(surplus[0])} stands under no header: if a number holds a comma, "
+                "put it in quotes or separate the cells by semicolons",
+            )

@@ -1,0 +1,120 @@
+"""The competition's workbooks, which hold the input twice."""
+
+import io
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from tdop_core.errors import InputError
+from tdop_core.formats.layout import SECTIONS, TABLE_BY_TITLE, label_key, section_rows
+from tdop_core.formats.sections import SectionScanner
+from tdop_core.formats.tables import RawTables, build_instance
+from tdop_core.instance import Instance
+from tdop_core.records import RECORD_TYPES
+
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+MAX_UNPACKED_BYTES = 200_000_000
+Sheets = dict[str, list[list[Any]]]
+
+
+def read_workbook(content: bytes, source: str, name: str) -> Instance:
+    sheets = _input_sheets(content, source)
+    split = {sheet: rows for sheet, rows in sheets.items() if _table_of(sheet)}
+    whole = {sheet: rows for sheet, rows in sheets.items() if label_key(sheet) == "inputcsv"}
+    copies = [_scan(copy, source) for copy in (whole, split) if copy] or [_scan(sheets, source)]
+    copies = [raw for raw in copies if raw.rows or raw.problems]
+    if not copies:
+        raise InputError(f"{source}: no sheet holds an instance, such as 'Input-CSV' would")
+    if len(copies) == 2:
+        # Sheets that were deleted from the second copy contradict nothing.
+        for table in copies[0].rows.keys() - copies[1].rows.keys() - copies[1].unreadable:
+            copies[1].rows[table] = copies[0].rows[table]
+    instances, problems = [], []
+    for raw in copies:
+        try:
+            instances.append(build_instance(raw, name))
+        except InputError as error:
+            problems.extend(error.problems)
+    if problems := list(dict.fromkeys(problems)) or _disagreements(instances, source):
+        raise InputError(problems)
+    return instances[0]
+
+
+def _table_of(sheet: str) -> str | None:
+    return TABLE_BY_TITLE.get(label_key(sheet).removeprefix("input"))
+
+
+def _input_sheets(content: bytes, source: str) -> Sheets:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                    raise ValueError(f"it unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        return {
+            sheet: book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+            for sheet in book.sheet_names
+            if not label_key(sheet).startswith("output")
+        }
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is no Exception
+        cause = f"cannot be read as a workbook; it is damaged, cut off or of another kind ({error})"
+        raise InputError(f"{source}: {cause}") from None
+
+
+def _scan(sheets: Sheets, source: str) -> RawTables:
+    raw = RawTables(source)
+    for sheet, rows in sheets.items():
+        grid = ((f"sheet {sheet!r}, row {number}", cells) for number, cells in enumerate(rows, 1))
+        SectionScanner(raw, _table_of(sheet)).scan(grid)
+    return raw
+
+
+def _disagreements(copies: list[Instance], source: str) -> list[str]:
+    def facts(instance: Instance, table: str) -> set[tuple[Any, ...]]:
+        if table in RECORD_TYPES:
+            return set(map(tuple, getattr(instance, table)))
+        return set(asdict(instance.parameters).items())
+
+    problems = []
+    for table, section in SECTIONS.items():
+        first, second = facts(copies[0], table), facts(copies[-1], table)
+        for sheet, rows in (("CSV", first - second), (section.title, second - first)):
+            problems += [f"{source}: only sheet 'Input-{sheet}' has {row}" for row in sorted(rows)]
+    advice = "the two copies of the input disagree; make them equal, or delete sheet 'Input-CSV'"
+    return [f"{source}: {advice}", *problems] if problems else []
+
+
+def write_sheets(path: Path, sheets: dict[str, list[tuple[Any, ...]]]) -> None:
+    """Write plain cells: text never turns into a formula, a link or a number."""
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
+        for title, rows in sheets.items():
+            sheet = book.add_worksheet(title)
+            for row, cells in enumerate(rows):
+                for column, cell in enumerate(cells):
+                    _write_cell(sheet, row, column, cell)
+            sheet.autofit()
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
+    if isinstance(cell, str):
+        sheet.write_string(row, column, cell)
+    elif cell is not None and float(f"{cell:.16g}") != cell:
+        # A number cell keeps 16 digits, and a float may need 17.
+        sheet.write_string(row, column, repr(float(cell)))
+    elif cell is not None:
+        sheet.write_number(row, column, cell)
+
+
+def write_workbook(instance: Instance, path: Path) -> None:
+    # One copy only, so that an edit cannot leave two that disagree.
+    write_sheets(
+        path,
+        {f"Input-{s.title}": section_rows(instance, table) for table, s in SECTIONS.items()},
+    )

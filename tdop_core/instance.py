@@ -1,0 +1,101 @@
+"""The immutable description of a problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from tdop_core.display import html_summary
+from tdop_core.errors import InputError
+from tdop_core.records import RECORD_TYPES, Block, CrewSegment, Link, Parameters, Station
+from tdop_core.validation import InvalidInstanceError, find_faults
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Instance:
+    """A rail network, its crew segments, the blocks to deliver, and the costs and limits.
+
+    An instance that exists is valid: the constructor raises `InputError` otherwise. Two
+    instances are equal when their data is, whatever their names.
+    """
+
+    stations: tuple[Station, ...]
+    links: tuple[Link, ...]
+    crew_segments: tuple[CrewSegment, ...]
+    blocks: tuple[Block, ...]
+    parameters: Parameters = field(default_factory=Parameters)
+    name: str = field(default="instance", compare=False)
+
+    def __post_init__(self) -> None:
+        tables = {table: _records(table, getattr(self, table)) for table in RECORD_TYPES}
+        if not isinstance(self.parameters, Parameters):
+            raise InputError("parameters must be a Parameters object")
+        if faults := find_faults(tables, self.parameters):
+            raise InvalidInstanceError(faults)
+        # Plain ints and floats, so that equal instances are also written alike.
+        for table, rows in tables.items():
+            record: Any = RECORD_TYPES[table]
+            kinds = _FIELD_TYPES[table]
+            plain = (record(*(kind(cell) for kind, cell in zip(kinds, row))) for row in rows)
+            object.__setattr__(self, table, tuple(plain))
+        values = {key: kind(getattr(self.parameters, key)) for key, kind in _PARAMETERS.items()}
+        object.__setattr__(self, "parameters", Parameters(**values))
+
+    @staticmethod
+    def from_frames(
+        stations: pd.DataFrame,
+        links: pd.DataFrame,
+        crew_segments: pd.DataFrame,
+        blocks: pd.DataFrame,
+        parameters: pd.DataFrame | pd.Series | Mapping[str, float] | Parameters,
+        name: str = "instance",
+    ) -> Instance:
+        """Build an instance from tables with the columns of `to_frames` or of the CSV format."""
+        from tdop_core.formats.frames import instance_from_frames
+
+        frames = {"stations": stations, "links": links, "crew_segments": crew_segments}
+        return instance_from_frames({**frames, "blocks": blocks}, parameters, name)
+
+    def to_frames(self) -> dict[str, pd.DataFrame]:
+        """Copies of the five tables, under the names that `from_frames` takes."""
+        import pandas as pd
+
+        frames = {
+            table: pd.DataFrame(list(getattr(self, table)), columns=list(record._fields))
+            for table, record in RECORD_TYPES.items()
+        }
+        values = list(asdict(self.parameters).items())
+        return {**frames, "parameters": pd.DataFrame(values, columns=["parameter", "value"])}
+
+    def with_parameters(self, **changes: float) -> Instance:
+        """A copy with other costs or limits, such as ``with_parameters(max_work_events=2)``."""
+        if unknown := sorted(changes.keys() - _PARAMETERS.keys()):
+            raise InputError(f"unknown parameter {unknown[0]!r}; use {', '.join(_PARAMETERS)}")
+        values: dict[str, Any] = {**asdict(self.parameters), **changes}
+        return replace(self, parameters=Parameters(**values))
+
+    def _sizes(self) -> dict[str, int]:
+        return {table.replace("_", " "): len(getattr(self, table)) for table in RECORD_TYPES}
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{count} {table}" for table, count in self._sizes().items())
+        return f"<Instance {self.name!r}: {sizes}>"
+
+    def _repr_html_(self) -> str:
+        return html_summary(f"Instance {self.name}", {**self._sizes(), **asdict(self.parameters)})
+
+
+_FIELD_TYPES = {table: list(row.__annotations__.values()) for table, row in RECORD_TYPES.items()}
+_PARAMETERS = Parameters.__annotations__
+
+
+def _records(table: str, rows: Any) -> list[Any]:
+    record = RECORD_TYPES[table]
+    try:
+        return [record(*row) for row in rows]
+    except TypeError:
+        raise InputError(f"{table} must be rows of ({', '.join(record._fields)})") from None

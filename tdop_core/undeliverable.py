@@ -1,0 +1,45 @@
+"""Blocks that no plan can deliver, and why."""
+
+import networkx as nx
+import numpy as np
+
+from tdop_core.rail_arrays import RailArrays
+
+
+def undeliverable_blocks(rail: RailArrays) -> dict[str, str]:
+    """The reason for each block that is missed even with the whole network to itself.
+
+    Every listed block is certainly missed. Link limits can rule out further ones.
+    """
+    reasons = {}
+    for index in np.flatnonzero(rail.must_move).tolist():
+        reason = _stop_reason(rail, index) if rail.deliverable[index] else _path_reason(rail, index)
+        if reason:
+            reasons[rail.instance.blocks[index].name] = reason
+    return reasons
+
+
+def _path_reason(rail: RailArrays, index: int) -> str:
+    block = rail.instance.blocks[index]
+    origin, destination = int(rail.origin[index]), int(rail.destination[index])
+    if rail.parameters.max_blocks_per_train == 0:
+        return "trains may carry no blocks"
+    for name, station in ((block.origin, origin), (block.destination, destination)):
+        if station not in rail.crews.served_stations:
+            return f"station {name} is on no crew segment"
+    if np.isfinite(rail.crewed_distance[origin, destination]):
+        long_enough = rail.crewed & (block.length <= rail.max_length)
+        fits = np.isfinite(rail.distances(long_enough, [origin])[0, destination])
+        return f"it is too {'heavy or too long' if fits else 'long'} for a link of every route"
+    if not nx.has_path(rail.crews.graph, origin, destination):
+        return f"no links connect {block.origin} to {block.destination}"
+    return "every route has a link that no crew works or that allows no train"
+
+
+def _stop_reason(rail: RailArrays, index: int) -> str | None:
+    if rail.parameters.max_work_events == 0:
+        for station in (rail.origin[index], rail.destination[index]):
+            if station not in rail.crews.end_points:
+                name = rail.instance.stations[station].name
+                return f"station {name} is inside a crew segment and work events are not allowed"
+    return None
