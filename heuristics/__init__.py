@@ -1,0 +1,1 @@
+"""The annealing heuristics: plain Python here, compiled code in `heuristics.kernels`."""
