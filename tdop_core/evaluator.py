@@ -87,6 +87,14 @@ def evaluate(instance: Instance, plan: Plan) -> Evaluation:
         )
 
 
+def require_legal(instance: Instance, plan: Plan, role: str) -> Evaluation:
+    """For a plan that is input: an illegal one is refused, under the name of its role."""
+    evaluation = evaluate(instance, plan)
+    if not evaluation.feasible:
+        raise InputError(f"{role} breaks {violation}" for violation in evaluation.violations)
+    return evaluation
+
+
 def unknown_names(instance: Instance, plan: Plan) -> list[str]:
     """Faults that make this no plan for the instance at all, legal or not."""
     stations = {station.name for station in instance.stations}

@@ -4,7 +4,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
@@ -76,10 +76,11 @@ class RailArrays:
         fits = (self.length[block] <= self.max_length) & (self.weight[block] <= self.max_weight)
         return self.crewed & fits
 
-    def distances(self, arcs: Mask, sources: NDArray[np.int32] | list[int]) -> Floats:
-        """Miles from each source to every station over these arcs."""
+    def distances(self, arcs: Mask, sources: list[int], lengths: ArrayLike | None = None) -> Floats:
+        """From each source to every station over these arcs; in miles, unless given lengths."""
         shape = (self.station_count, self.station_count)
-        graph = csr_array((self.miles[arcs], (self.tail[arcs], self.head[arcs])), shape=shape)
+        weights = np.asarray(self.miles if lengths is None else lengths, float)[arcs]
+        graph = csr_array((weights, (self.tail[arcs], self.head[arcs])), shape=shape)
         return dijkstra(graph, indices=sources) if len(sources) else np.zeros((0, shape[0]))
 
     @cached_property

@@ -51,6 +51,15 @@ def number_fault(value: object, whole: bool, most: float = MAX_NUMBER) -> str | 
     return None
 
 
+def seconds_fault(value: object) -> str | None:
+    return "must be above 0" if value == 0 else number_fault(value, whole=False, most=1e9)
+
+
+def require_seconds(time_limit: object) -> None:
+    if cause := seconds_fault(time_limit):
+        raise InputError(f"the time limit {cause}")
+
+
 def name_fault(value: object) -> str | None:
     """Why ``value`` is no usable name, as the end of a sentence."""
     if not isinstance(value, str):

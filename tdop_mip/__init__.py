@@ -1,0 +1,71 @@
+"""Annealing, MIP models and proven lower bounds for the Train Design Optimization Problem.
+
+The names in ``__all__`` are the public API. They load on first use, which keeps the command
+line quick to answer.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from heuristics.cooling import Cooling
+    from tdop_core.errors import InputError
+    from tdop_core.evaluator import Evaluation, evaluate
+    from tdop_core.formats.instance_files import read, write
+    from tdop_core.formats.plan_files import read_plan, write_plan
+    from tdop_core.generator import generate
+    from tdop_core.instance import Instance
+    from tdop_core.named import instance_names
+    from tdop_core.plan import Leg, Plan, Train
+    from tdop_core.records import Block, CrewSegment, Link, Parameters, Station
+    from tdop_mip.experiments.comparison import Comparison, read_comparison
+    from tdop_mip.experiments.driver import compare
+    from tdop_mip.models.columns import Columns
+    from tdop_mip.models.exact import ExactModel
+    from tdop_mip.models.master import MasterModel
+    from tdop_mip.reports.charts import plot_components, plot_gaps, plot_history
+    from tdop_mip.reports.maps import plot_journey, plot_network
+    from tdop_mip.reports.plan_report import report
+    from tdop_mip.reports.plan_tables import plan_tables
+    from tdop_mip.solving.api import bound, solve
+    from tdop_mip.solving.result import Bound, Result
+
+__version__ = "0.1.0"
+__all__ = ['Block', 'Bound', 'Columns', 'Comparison', 'Cooling', 'CrewSegment', 'Evaluation', 'ExactModel', 'InputError', 'Instance', 'Leg', 'Link', 'MasterModel', 'Parameters', 'Plan', 'Result', 'Station', 'Train', 'bound', 'compare', 'evaluate', 'generate', 'instance_names', 'plan_tables', 'plot_components', 'plot_gaps', 'plot_history', 'plot_journey', 'plot_network', 'read', 'read_comparison', 'read_plan', 'report', 'solve', 'write', 'write_plan']
+
+_MODULES = {
+    "heuristics.cooling": ["Cooling"],
+    "tdop_core.errors": ["InputError"],
+    "tdop_core.evaluator": ["Evaluation", "evaluate"],
+    "tdop_core.formats.instance_files": ["read", "write"],
+    "tdop_core.formats.plan_files": ["read_plan", "write_plan"],
+    "tdop_core.generator": ["generate"],
+    "tdop_core.instance": ["Instance"],
+    "tdop_core.named": ["instance_names"],
+    "tdop_core.plan": ["Leg", "Plan", "Train"],
+    "tdop_core.records": ["Block", "CrewSegment", "Link", "Parameters", "Station"],
+    "tdop_mip.experiments.comparison": ["Comparison", "read_comparison"],
+    "tdop_mip.experiments.driver": ["compare"],
+    "tdop_mip.models.columns": ["Columns"],
+    "tdop_mip.models.exact": ["ExactModel"],
+    "tdop_mip.models.master": ["MasterModel"],
+    "tdop_mip.reports.charts": ["plot_components", "plot_gaps", "plot_history"],
+    "tdop_mip.reports.maps": ["plot_journey", "plot_network"],
+    "tdop_mip.reports.plan_report": ["report"],
+    "tdop_mip.reports.plan_tables": ["plan_tables"],
+    "tdop_mip.solving.api": ["bound", "solve"],
+    "tdop_mip.solving.result": ["Bound", "Result"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+

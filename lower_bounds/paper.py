@@ -1,0 +1,64 @@
+"""The paper's bound (its section 5.3). It is for comparison only: it is not always valid."""
+
+import math
+from collections import Counter
+from fractions import Fraction
+
+import networkx as nx
+
+from tdop_core.exact_numbers import as_fraction
+from tdop_core.rail_arrays import RailArrays
+
+
+def paper_bound(rail: RailArrays) -> tuple[float, dict[str, float]]:
+    """The total and its five terms, computed exactly.
+
+    It assumes that every reachable block is delivered, which is wrong where missing cars is
+    cheap, and its train travel term has no proof once blocks swap trains.
+    """
+    crews, unit = rail.crews, rail.parameters
+    per_train = max(unit.max_blocks_per_train, 1)
+    distances = []
+    car_miles, missed_cars = Fraction(0), 0
+    inner_stops: Counter[int] = Counter()
+    for block, miles in zip(rail.instance.blocks, _shortest_miles(rail)):
+        ends = crews.ends(block.origin, block.destination)
+        if block.origin == block.destination:
+            continue
+        if miles is None or not crews.served_stations.issuperset(ends):
+            missed_cars += block.cars
+            continue
+        distances.append(miles)
+        car_miles += block.cars * miles
+        inner_stops.update(v for v in ends if v not in crews.end_points)
+    train_miles = sum(sorted(distances, reverse=True)[::per_train])
+    work_events = sum(math.ceil(count / per_train) for count in inner_stops.values())
+    terms = {
+        "car_travel": as_fraction(unit.car_mile_cost) * car_miles,
+        "locomotive": as_fraction(unit.train_start_cost) * math.ceil(len(distances) / per_train),
+        "train_travel": as_fraction(unit.train_mile_cost) * train_miles,
+        "work_event": as_fraction(unit.work_event_cost) * work_events,
+        "missed_cars": as_fraction(unit.missed_car_cost) * missed_cars,
+    }
+    return float(sum(terms.values())), {name: float(term) for name, term in terms.items()}
+
+
+def _shortest_miles(rail: RailArrays) -> list[Fraction | None]:
+    """Over all links, crewed or not; None where there is no path."""
+    crews = rail.crews
+    pairs = list(zip(rail.origin.tolist(), rail.destination.tolist()))
+    edges = zip(rail.tail.tolist(), rail.head.tolist())
+    lengths = [crews.graph.edges[edge]["distance"] for edge in edges]
+    if sum(lengths) < 2**53:  # floats add these integers exactly, and scipy is much faster
+        table = rail.distances(rail.miles >= 0, list(range(rail.station_count)), lengths)
+        found = [int(table[pair]) if math.isfinite(table[pair]) else None for pair in pairs]
+    else:
+        found = [_slow_distance(crews.graph, *pair) for pair in pairs]
+    return [None if length is None else Fraction(length, crews.scale) for length in found]
+
+
+def _slow_distance(graph: nx.Graph, origin: int, destination: int) -> int | None:
+    try:
+        return nx.bidirectional_dijkstra(graph, origin, destination, "distance")[0]
+    except nx.NetworkXNoPath:
+        return None

@@ -1,0 +1,3 @@
+from tdop_mip.cli import main
+
+main()

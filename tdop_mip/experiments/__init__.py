@@ -1,0 +1,1 @@
+"""Comparisons of methods: running them, keeping their runs, and summing them up."""

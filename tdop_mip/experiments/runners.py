@@ -1,0 +1,54 @@
+"""Where tasks run: in local processes, or on a Dask cluster. Both yield them as they finish."""
+
+import time
+from collections import deque
+from collections.abc import Generator, Sequence
+
+from tdop_core.clock import Clock
+from tdop_core.errors import InputError
+from tdop_mip.experiments.tasks import Outcome, Task, collect, failure, launch, run_to_the_end
+from tdop_mip.solving.background import Background
+
+Finished = Generator[tuple[Task, Outcome], None, None]
+POLL_SECONDS = 0.05
+CONNECT_SECONDS = 10
+
+
+def run_locally(tasks: Sequence[Task], slots: int, clock: Clock) -> Finished:
+    waiting = deque(tasks)
+    running: dict[Background, Task] = {}
+    try:
+        while (waiting or running) and not clock.stopped:
+            while waiting and len(running) < slots:
+                running[launch(waiting[0])] = waiting[0]
+                waiting.popleft()
+            for job in list(running):
+                if outcome := collect(job, POLL_SECONDS / len(running)):
+                    yield running.pop(job), outcome
+    finally:
+        for job in running:
+            job.close()
+
+
+def run_on_cluster(tasks: Sequence[Task], address: str, clock: Clock) -> Finished:
+    """The scheduler gives a dead worker's task to another worker."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: install tdop-mip with the extra [cluster]") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        running = {client.submit(run_to_the_end, task, pure=False): task for task in tasks}
+        while running and not clock.stopped:
+            time.sleep(POLL_SECONDS)
+            for future in [future for future in running if future.done()]:
+                if future.cancelled():
+                    raise InputError(f"the scheduler at {address} was lost; run again to resume")
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    outcome = failure(f"{type(error).__name__}: {error}")
+                yield running.pop(future), outcome

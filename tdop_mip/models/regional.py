@@ -1,0 +1,134 @@
+"""Improving a plan with the master: whole on a small instance, a region at a time otherwise."""
+
+import random
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from itertools import permutations
+
+from tdop_core.clock import Clock
+from tdop_core.evaluator import evaluate
+from tdop_core.plan import Plan
+from tdop_core.rail_arrays import RailArrays
+from tdop_mip.models.block_paths import RideNetwork
+from tdop_mip.models.column_sources import TrainSource
+from tdop_mip.models.columns import Columns, TrainColumn, train_columns
+from tdop_mip.models.master import MasterModel
+import os
+E_=lambda k,d:float(os.environ.get(k,d))
+MOST_BLOCKS_IN_ONE_MASTER = 12
+BLOCKS_IN_A_REGION = E_('RB',10)
+NEW_TRAINS_IN_A_REGION = int(E_('RT',40))
+NEW_TRAINS_IN_ONE_MASTER = 120
+PATHS_PER_BLOCK = int(E_('RP',12))
+SECONDS_PER_REGION = E_('RS',1.0)
+FRUITLESS_MASTERS = 8
+FRUITLESS_REGIONS_PER_TRAIN = 10
+# The start is good and the model small: HiGHS's slow extras cost more than they find.
+REGION_OPTIONS = eval('dict(%s)'%os.environ.get('RO','mip_allow_restart=False,mip_heuristic_run_feasibility_jump=False'))
+
+
+def improve_with_masters(
+    rail: RailArrays, plans: Sequence[Plan], clock: Clock, seed: int, on_plan: Callable[[Plan], None]
+) -> None:
+    """Start from ``plans[0]``, take columns from the others too, and report each better plan."""
+    rng = random.Random(seed)
+    source = TrainSource(rail, rng)
+    best, others = plans[0], plans[1:]
+    cost = evaluate(rail.instance, best).cost
+    whole = rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
+    donors = _trains_by_block(others)
+    patience = FRUITLESS_MASTERS if whole else FRUITLESS_REGIONS_PER_TRAIN * (1 + len(best.trains))
+    fruitless = 0
+    while fruitless < patience and not clock.expired:
+        columns = Columns._sharing(rail)
+        if whole:
+            trains, blocks = [train.id for train in best.trains], list(columns._block_index)
+            for plan in others:
+                columns._keep_plan(plan)
+        else:
+            trains, blocks = _choose_region(rail, best, rng)
+        limit = NEW_TRAINS_IN_ONE_MASTER if whole else NEW_TRAINS_IN_A_REGION
+        _add_region_columns(columns, source, best, trains, blocks, donors, limit)
+        master = MasterModel(columns, best, columns._block_index.keys() - set(blocks))
+        turn = clock.share(0.5) if whole else clock.at_most(SECONDS_PER_REGION)
+        solution = master._solve(turn, **REGION_OPTIONS)
+        fruitless += 1
+        if solution.plan and solution.cost is not None and solution.cost < cost:
+            best, cost, fruitless = solution.plan, solution.cost, 0
+            on_plan(best)
+
+
+def _trains_by_block(plans: Sequence[Plan]) -> dict[str, list[TrainColumn]]:
+    found = defaultdict(list)
+    for plan in plans:
+        columns = train_columns(plan)
+        for block, legs in plan.blocks.items():
+            found[block] += [columns[leg.train] for leg in legs]
+    return found
+
+
+def _choose_region(rail: RailArrays, plan: Plan, rng: random.Random) -> tuple[list[str], list[str]]:
+    """Trains that overlap, their blocks, and missed blocks that begin or end on their routes."""
+    riders = defaultdict(list)
+    for block, legs in plan.blocks.items():
+        for leg in legs:
+            riders[leg.train].append(block)
+    waiting = {train.id: set(train.route) for train in plan.trains}
+    trains: list[str] = []
+    blocks: dict[str, None] = {}
+    stations: Counter[str] = Counter()
+    while waiting and len(blocks) < BLOCKS_IN_A_REGION:
+        overlap = {t: sum(stations[v] for v in route) for t, route in waiting.items()}
+        train = max(waiting, key=lambda t: (overlap[t] + 0.01) * rng.random())
+        trains.append(train)
+        stations.update(waiting.pop(train))
+        blocks.update(dict.fromkeys(riders[train]))
+    missed = [
+        block
+        for block, deliverable in zip(rail.instance.blocks, rail.deliverable)
+        if deliverable and block.name not in plan.blocks
+    ]
+    rng.shuffle(missed)
+    missed.sort(key=lambda block: not (stations[block.origin] or stations[block.destination]))
+    return trains, [*blocks, *(block.name for block in missed[:3])]
+
+
+def _add_region_columns(
+    columns: Columns,
+    source: TrainSource,
+    plan: Plan,
+    trains: list[str],
+    blocks: list[str],
+    donors: dict[str, list[TrainColumn]],
+    limit: int,
+) -> None:
+    train_index, path_index = columns._keep_plan(plan)
+    free = [columns.trains[train_index[name]] for name in trains]
+    indices = [columns._block_index[name] for name in blocks]
+    ends = {name for b in indices for name in columns.instance.blocks[b][1:3]}
+    busy = ends | {train.route[position] for train in free for position in train.stops}
+    along = [column for b in indices for column in source.along_block(b, busy)]
+    short = [column for column in dict.fromkeys(along) if len(column.runs) == 1]
+    kinds = [
+        [variant for train in free for variant in source.variants(train, busy)],
+        [joined for pair in permutations(free, 2) for joined in source.joined(*pair)],
+        [
+            joined
+            for train in free
+            for run in short
+            for joined in (*source.joined(train, run), *source.joined(run, train))
+        ],
+        along,
+        [column for name in blocks for column in donors[name]],
+    ]
+    for kind, share in zip(kinds, (0.4, 0.1, 0.15, 0.25, 0.1)):
+        fresh = [column for column in dict.fromkeys(kind) if column not in columns._train_index]
+        for column in source.rng.sample(fresh, min(len(fresh), round(share * limit))):
+            columns._keep_train(column)
+
+    fixed = [columns.paths[path_index[name]] for name in path_index.keys() - set(blocks)]
+    network = RideNetwork(columns, fixed, source.rng)
+    for name, b in zip(blocks, indices):
+        own = columns.paths[path_index[name]]
+        for path in (*network.substitutes(own, PATHS_PER_BLOCK), *network.cheapest_paths(b, PATHS_PER_BLOCK)):
+            columns._keep_path(path)

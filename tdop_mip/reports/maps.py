@@ -1,0 +1,146 @@
+"""The network, its traffic, and single journeys. Maps are schematic: see `layout`."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.patheffects import withStroke
+from matplotlib import colormaps
+from matplotlib.ticker import MaxNLocator
+
+from tdop_core.errors import InputError, quoted
+from tdop_core.evaluator import require_legal
+from tdop_core.instance import Instance
+from tdop_core.plan import Plan, stops_by_train
+from tdop_core.rail_arrays import Floats
+from tdop_mip.reports.charts import axes_or_new
+from tdop_mip.reports.layout import station_positions
+from tdop_mip.reports.plan_tables import plan_tables
+
+MOST_LABELS = 45
+Positions = dict[str, Floats]
+
+
+def plot_network(instance: Instance, plan: Plan | None = None, ax: Axes | None = None) -> Axes:
+    """The network. With a plan, a link's width shows its cars and its colour its trains."""
+    ax = axes_or_new(ax, (11, 7.5))
+    positions = _draw_track(ax, instance)
+    activity: Counter[str] = Counter(dict.fromkeys(positions, 0))
+    for block in instance.blocks:
+        activity.update({block.origin: block.cars, block.destination: block.cars})
+    title = instance.name
+    if plan is not None and plan.trains:
+        links = plan_tables(instance, plan)["links"].query("trains > 0")
+        traffic = LineCollection(
+            [(positions[a], positions[b]) for a, b in zip(links["origin"], links["destination"])],
+            array=links["trains"].to_numpy(),
+            cmap=ListedColormap(colormaps["viridis_r"](np.linspace(0.15, 1, 64))),
+            linewidths=1 + 6 * links["cars"] / max(links["cars"].max(), 1),
+            capstyle="round",
+            zorder=2,
+        )
+        ax.add_collection(traffic)
+        ticks = MaxNLocator(integer=True, min_n_ticks=1)
+        ax.figure.colorbar(traffic, ax=ax, shrink=0.5, ticks=ticks, label="trains over the link")
+        title += f": {len(plan.trains)} trains; line width shows cars, up to {links['cars'].max():,}"
+    if positions:
+        cars = np.array(list(activity.values()))
+        sizes = 5 + 70 * cars / max(cars.max(), 1)
+        ax.scatter(*np.transpose(list(positions.values())), sizes, "white", edgecolors="0.2", linewidths=0.7, zorder=3)
+    _label(ax, positions, [name for name, _ in activity.most_common()], 0.09)
+    ax.set_title(title, parse_math=False)
+    return ax
+
+
+def plot_journey(
+    instance: Instance,
+    plan: Plan,
+    *,
+    train: str | None = None,
+    block: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One train's route with its work events, or one block's legs with its swaps."""
+    require_legal(instance, plan, "the plan")
+    title, parts, halts, halt_name = _journey(instance, plan, train, block)
+    ax = axes_or_new(ax, (8, 6))
+    positions = _draw_track(ax, instance)
+    handles = []
+    passed: Counter[tuple[str, str]] = Counter()
+    for number, (label, stations) in enumerate(parts):
+        colour = f"C{number % 10}"
+        handles.append(Line2D([], [], color=colour, linewidth=2, label=label))
+        for hop in pairwise(stations):
+            passed[hop] += 1  # bent arrows keep the two directions, and repeats, apart
+            start, end = (tuple(positions[name]) for name in hop)
+            arrow = FancyArrowPatch(start, end, arrowstyle="-|>", connectionstyle=f"arc3,rad={0.15 * passed[hop]}")
+            arrow.set(color=colour, linewidth=2, mutation_scale=12, zorder=2)
+            ax.add_patch(arrow)
+    visited = [name for _, stations in parts for name in stations]
+    for names, marker, size, label in (
+        (visited[:1], "o", 13, "start"),
+        (visited[-1:], "x", 8, "end"),
+        (halts, "s", 7, halt_name),
+    ):
+        if names:
+            points = np.transpose([positions[name] for name in names])
+            handles += ax.plot(*points, marker, color="black", markersize=size, fillstyle="none", label=label)
+    corners = np.array([positions[name] for name in visited])
+    centre, span = (corners.max(0) + corners.min(0)) / 2, max(np.ptp(corners, axis=0).max(), 0.05)
+    ax.set_aspect("equal", "box")
+    ax.set(xlim=centre[0] + span * np.array([-0.8, 0.8]), ylim=centre[1] + span * np.array([-0.6, 0.6]))
+    _label(ax, positions, [visited[0], visited[-1], *halts, *visited], span / 15)
+    for text in ax.legend(handles=handles, fontsize="small").get_texts():
+        text.set_parse_math(False)
+    ax.set_title(title, parse_math=False)
+    return ax
+
+
+def _journey(
+    instance: Instance, plan: Plan, train: str | None, block: str | None
+) -> tuple[str, list[tuple[str, tuple[str, ...]]], list[str], str]:
+    """A title, the labelled parts, and the stations of the halts with what they are called."""
+    routes = {t.id: t.route for t in plan.trains}
+    if (train is None) == (block is None):
+        raise InputError("name either a train or a block")
+    if train is not None:
+        if train not in routes:
+            raise InputError(f"the plan has no train {quoted(train)}")
+        route = routes[train]
+        parts = [(f"run {n}", run) for n, run in enumerate(dict(plan.trains)[train], 1)]
+        halts = [route[p] for p in stops_by_train(plan)[train] - {0, len(route) - 1}]
+        return f"Train {train}", parts, halts, "work event"
+    if block not in plan.blocks:
+        known = any(block == b.name for b in instance.blocks)
+        raise InputError(f"block {quoted(block)} {'rides no train' if known else 'is unknown'}")
+    parts = [(f"train {t}", routes[t][board : alight + 1]) for t, board, alight in plan.blocks[block]]
+    return f"Block {block}", parts, [stations[0] for _, stations in parts[1:]], "swap"
+
+
+def _draw_track(ax: Axes, instance: Instance) -> Positions:
+    positions = station_positions(instance)
+    track = [(positions[link.origin], positions[link.destination]) for link in instance.links]
+    ax.add_collection(LineCollection(track, colors="0.8", linewidths=0.8, zorder=1))
+    ax.set_aspect("equal", "datalim")
+    ax.autoscale()
+    ax.set_axis_off()
+    return positions
+
+
+def _label(ax: Axes, positions: Positions, names: Iterable[str], spacing: float) -> None:
+    """Name stations in this order, passing over those too close to an earlier name."""
+    placed: list[Floats] = []
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for name in dict.fromkeys(names):
+        point = positions[name]
+        crowded = any((np.abs(point - other) < (spacing, spacing / 2)).all() for other in placed)
+        if len(placed) < MOST_LABELS and not crowded:
+            placed.append(point)
+            text = ax.annotate(name, tuple(point), (6, 5), textcoords="offset points", parse_math=False)
+            text.set(fontsize=8, path_effects=halo, zorder=4)

@@ -1,0 +1,1 @@
+"""`solve` and `bound`: the methods, their stages, and what keeps a result safe."""

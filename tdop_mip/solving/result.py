@@ -1,0 +1,144 @@
+"""What `solve` and `bound` return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from tdop_core.display import amount, html_summary, percent
+from tdop_core.files import PathLike
+from tdop_core.formats.plan_files import write_plan
+from tdop_core.instance import Instance
+from tdop_core.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def relative_gap(cost: float, bound: float) -> float | None:
+    """(cost - bound) / bound, as in the paper. None where a zero bound leaves it undefined."""
+    if bound > 0:
+        return (cost - bound) / bound
+    return 0.0 if cost == 0 else None
+
+
+class Stage(NamedTuple):
+    """A step of a method, the best cost at its end, and how long it took."""
+
+    name: str
+    cost: float
+    seconds: float
+
+
+class Moment(NamedTuple):
+    seconds: float
+    stage: str
+    cost: float
+    lower_bound: float
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A legal plan, with the evaluator's costs and what is proven about it.
+
+    Attributes
+    ----------
+    lower_bound
+        No legal plan costs less.
+    paper_bound
+        The paper's bound. It is not always valid, and is there for comparison only.
+    status
+        ``"optimal"`` (proved for the whole problem), ``"feasible"`` or ``"interrupted"``.
+    undeliverable
+        Blocks that no plan can deliver, each with the reason.
+    moves
+        Annealing moves tried, by all workers together.
+    warnings, notes
+        What went wrong, and which stages were skipped and why.
+    """
+
+    instance: Instance
+    plan: Plan
+    cost: float
+    components: Mapping[str, float]
+    lower_bound: float
+    paper_bound: float
+    status: str
+    method: str
+    seed: int
+    seconds: float
+    stages: tuple[Stage, ...]
+    undeliverable: Mapping[str, str]
+    moves: int
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    _moments: tuple[Moment, ...] = ()
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - lower_bound) / lower_bound; None if the bound is zero and the cost is not."""
+        return relative_gap(self.cost, self.lower_bound)
+
+    @property
+    def paper_gap(self) -> float | None:
+        return relative_gap(self.cost, self.paper_bound)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """``seconds``, ``stage``, ``cost`` and ``lower_bound`` as the two improved."""
+        import pandas as pd
+
+        return pd.DataFrame(list(self._moments), columns=list(Moment._fields))
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``tdop solve --json`` prints."""
+        plain = "cost lower_bound gap paper_bound paper_gap status method seed seconds moves"
+        return {
+            **{key: getattr(self, key) for key in plain.split()},
+            "components": dict(self.components),
+            "stages": [stage._asdict() for stage in self.stages],
+            "undeliverable": dict(self.undeliverable),
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write the plan file, with the cost, bound, method and seed as notes."""
+        from tdop_mip import __version__
+
+        notes = {key: getattr(self, key) for key in ("cost", "lower_bound", "status", "method", "seed")}
+        write_plan(self.plan, path, instance=self.instance.name, **notes, version=__version__)
+
+    def __repr__(self) -> str:
+        figures = f"cost {amount(self.cost)}, lower bound {amount(self.lower_bound)}"
+        return f"<Result of {self.method}: {self.status}, {figures}, gap {percent(self.gap)}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            **self.components,
+            "cost": self.cost,
+            "lower bound": self.lower_bound,
+            "gap": percent(self.gap),
+            "paper's bound": self.paper_bound,
+            "paper's gap": percent(self.paper_gap),
+            "seconds": round(self.seconds, 1),
+            **{f"warning {n}": text for n, text in enumerate(self.warnings, 1)},
+        }
+        return html_summary(f"{self.instance.name} by {self.method}: {self.status}", facts)
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A bound on an instance's cost: proven for ``lp`` and ``mip``, but not for ``paper``.
+
+    ``components`` has the five terms of the paper's bound, and is empty otherwise.
+    """
+
+    bound: float
+    method: str
+    seconds: float
+    components: Mapping[str, float] = field(default_factory=dict)
+    interrupted: bool = False
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
