@@ -28,7 +28,10 @@ class Cooling:
             f"the {name.replace('_', ' ')} {cause}"
             for name, value in vars(self).items()
             if (name, value) != ("cycle_length", None)
-            and (cause := number_fault(value, name == "cycle_length") or (not value and "must be above 0"))
+            and (
+                cause := number_fault(value, name == "cycle_length")
+                or (not value and "must be above 0")
+            )
         ]
         if not problems and self.factor >= 1:
             problems.append(f"the cooling factor must be below 1, not {self.factor}")

@@ -56,7 +56,9 @@ class NetworkTables:
 
     def _list_runs(self, plans: list[Plan]) -> None:
         rail = self.rail
-        paths = {p: s for s, corridor in rail.open_corridors.items() for p in corridor.sample_paths()}
+        paths = {
+            p: s for s, corridor in rail.open_corridors.items() for p in corridor.sample_paths()
+        }
         segments = {(c.origin, c.destination): s for s, c in rail.open_corridors.items()}
         for run in (run for plan in plans for train in plan.trains for run in train.runs):
             path = rail.indices_of(run)
@@ -97,7 +99,9 @@ class NetworkTables:
 
     def _index_crossings(self) -> None:
         found = sorted(
-            (v, offset, r) for r, path in enumerate(self.run_paths) for offset, v in enumerate(path[:-1])
+            (v, offset, r)
+            for r, path in enumerate(self.run_paths)
+            for offset, v in enumerate(path[:-1])
         )
         station, offset, run = np.array(found, int).reshape(-1, 3).T
         self.crossings = _table(state.CROSSING, run=run, offset=offset)

@@ -3,12 +3,11 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array, vstack
 
 from lower_bounds.linear import LinearProblem
 from tdop_core.clock import Clock
@@ -18,6 +17,14 @@ from tdop_core.rail_arrays import Floats
 SCALED_RUN_COST = 1024.0
 # ...and then capped. Lowering the cost of a variable that is never negative keeps a bound valid.
 MOST_SCALED_COST = 1e10
+# For when only the dual bound counts, or the start is hard to beat.
+NO_HEURISTICS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 _STATUS = highspy.HighsModelStatus
 
 
@@ -25,7 +32,7 @@ _STATUS = highspy.HighsModelStatus
 class Outcome:
     """``values`` is a feasible point or None. ``bound`` holds for the problem as it was given."""
 
-    reason: str  # "solved", "infeasible" or "time limit"
+    reason: str  # "solved", "infeasible", "time limit" or, for an LP, "cut short"
     bound: float
     values: Floats | None = None
 
@@ -63,20 +70,13 @@ class Highs:
         for name, value in options.items():
             _require(self._highs.setOptionValue(name, value), f"the option {name}={value!r}")
 
-    def set_cost(self, cost: Floats) -> None:
-        self.problem = replace(self.problem, cost=cost, offset=0.0)
-        self._highs.changeColsCost(len(cost), np.arange(len(cost)), self._scaled(cost))
+    def set_bounds(self, column: int, lower: float, upper: float) -> None:
+        self.problem.lower[column], self.problem.upper[column] = lower, upper
+        self._highs.changeColBounds(int(column), float(lower), float(upper))
 
-    def add_rows(self, matrix: csr_array, upper: Floats) -> None:
-        old, lower = self.problem, np.full(len(upper), -np.inf)
-        self.problem = replace(
-            old,
-            matrix=vstack([old.matrix, matrix], format="csr"),
-            row_lower=np.concatenate([old.row_lower, lower]),
-            row_upper=np.concatenate([old.row_upper, upper]),
-        )
-        rows = (matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
-        _require(self._highs.addRows(len(upper), lower, upper, *rows), "the new rows")
+    def stop_lp_above(self, cost: float) -> None:
+        """Let an LP end early, once its bound is safely above this cost."""
+        self.set_options(objective_bound=(cost - self.problem.offset) / self.unit + 1.0)
 
     @property
     def duals(self) -> Floats:
@@ -138,7 +138,14 @@ class Highs:
         # A thread of its own keeps Ctrl-C working, and gets its own HiGHS thread pool, so the
         # thread count of an earlier solve in this process does not matter.
         finished = threading.Event()
-        threading.Thread(target=lambda: (highs.run(), finished.set()), daemon=True).start()
+
+        def run() -> None:
+            try:
+                highs.run()
+            finally:
+                finished.set()
+
+        threading.Thread(target=run, daemon=True).start()
         try:
             finished.wait()
         finally:
@@ -152,6 +159,8 @@ class Highs:
             return "infeasible"
         if status in (_STATUS.kTimeLimit, _STATUS.kInterrupt):
             return "time limit"
+        if not self._integer.any():
+            return "cut short"  # by `stop_lp_above` or the numerics: the duals still give a bound
         raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(status)}")
 
     def _set_integrality(self, integer: np.ndarray) -> None:

@@ -127,7 +127,9 @@ class _Audit:
         self.instance = instance
         self.network = nx.Graph()
         for link in instance.links:
-            self.network.add_edge(link.origin, link.destination, link=link, miles=_exact(link.miles))
+            self.network.add_edge(
+                link.origin, link.destination, link=link, miles=_exact(link.miles)
+            )
         self.segments = {frozenset(segment) for segment in instance.crew_segments}
         self.swap_costs = {name: _exact(cost) for name, cost in instance.stations}
         self.violations: list[Violation] = []
@@ -196,7 +198,9 @@ class _Audit:
                 here = None
                 continue
             if here not in (None, route[leg.board]):
-                self.breach(2, f"{subject} boards at {route[leg.board]}, but the block is at {here}")
+                self.breach(
+                    2, f"{subject} boards at {route[leg.board]}, but the block is at {here}"
+                )
             if number > 1:
                 self.swap_cost += self.swap_costs[route[leg.board]]
             self.add_ride(block, leg)
@@ -221,7 +225,9 @@ class _Audit:
         most = self.instance.parameters.max_work_events
         for train, positions in self.work_events.items():
             if len(positions) > most:
-                self.breach(4, f"train {train} has {len(positions)} work events; the limit is {most}")
+                self.breach(
+                    4, f"train {train} has {len(positions)} work events; the limit is {most}"
+                )
         most = self.instance.parameters.max_blocks_per_train
         for train, count in self.legs.items():
             if count > most:

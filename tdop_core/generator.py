@@ -120,7 +120,9 @@ def _crew_segments(graph: nx.Graph, rng: random.Random) -> list[Route]:
 
 def _is_shortest(graph: nx.Graph, path: list[int]) -> bool:
     shortest, _ = nx.bidirectional_dijkstra(graph, path[0], path[-1], "miles")
-    return not graph.has_edge(path[0], path[-1]) and nx.path_weight(graph, path, "miles") == shortest
+    return (
+        not graph.has_edge(path[0], path[-1]) and nx.path_weight(graph, path, "miles") == shortest
+    )
 
 
 @dataclass

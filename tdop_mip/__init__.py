@@ -31,7 +31,44 @@ if TYPE_CHECKING:
     from tdop_mip.solving.result import Bound, Result
 
 __version__ = "0.1.0"
-__all__ = ['Block', 'Bound', 'Columns', 'Comparison', 'Cooling', 'CrewSegment', 'Evaluation', 'ExactModel', 'InputError', 'Instance', 'Leg', 'Link', 'MasterModel', 'Parameters', 'Plan', 'Result', 'Station', 'Train', 'bound', 'compare', 'evaluate', 'generate', 'instance_names', 'plan_tables', 'plot_components', 'plot_gaps', 'plot_history', 'plot_journey', 'plot_network', 'read', 'read_comparison', 'read_plan', 'report', 'solve', 'write', 'write_plan']
+__all__ = [
+    "Block",
+    "Bound",
+    "Columns",
+    "Comparison",
+    "Cooling",
+    "CrewSegment",
+    "Evaluation",
+    "ExactModel",
+    "InputError",
+    "Instance",
+    "Leg",
+    "Link",
+    "MasterModel",
+    "Parameters",
+    "Plan",
+    "Result",
+    "Station",
+    "Train",
+    "bound",
+    "compare",
+    "evaluate",
+    "generate",
+    "instance_names",
+    "plan_tables",
+    "plot_components",
+    "plot_gaps",
+    "plot_history",
+    "plot_journey",
+    "plot_network",
+    "read",
+    "read_comparison",
+    "read_plan",
+    "report",
+    "solve",
+    "write",
+    "write_plan",
+]
 
 _MODULES = {
     "heuristics.cooling": ["Cooling"],
@@ -67,5 +104,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
-
-

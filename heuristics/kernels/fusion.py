@@ -16,7 +16,7 @@ from heuristics.kernels.trains import (
     total_cost,
 )
 
-SAME_ROUTE, EMPTY_TRAIN, END_TO_START, INNER_ROUTE = 0, 1, 2, 3
+OPERATIONS = SAME_ROUTE, EMPTY_TRAIN, END_TO_START, INNER_ROUTE = 0, 1, 2, 3
 
 
 @entry_point

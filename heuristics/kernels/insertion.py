@@ -9,7 +9,6 @@ one it finds is counted exactly when it is applied.
 from heuristics.kernels.compiler import kernel
 from heuristics.kernels.journal import touch
 from heuristics.kernels.labels import draft, estimate, next_label, offer
-from heuristics.kernels.rng import uniform
 from heuristics.kernels.state import NONE, State
 from heuristics.kernels.surgery import join_trains, new_train
 from heuristics.kernels.trains import (
@@ -154,8 +153,6 @@ def _ride_train(s: State, cost: float, may_extend: bool) -> None:
     """Offer every position ahead on the draft's train."""
     label, block, prices = s.labels[draft(s)], s.blocks[s.search.block], s.prices
     t, work, end = label.train, label.work, s.trains[label.train].links
-    if prices.skip_rate > 0 and uniform(s) < prices.skip_rate:
-        return
     cost_at_start = cost - prices.mile * s.route[t, label.board].miles
     for position in range(label.board + 1, end + 1):
         behind, here = s.route[t, position - 1], s.route[t, position]
@@ -185,7 +182,7 @@ def _ride_run(s: State, index: int, r: int, offset: int, cost: float) -> None:
     cost += prices.crew * imbalance_change(s.crew_balance[run.segment], run.direction)
     opened = before.opened if before.aboard else run.origin
     closing = _closing_price(s, opened, run.destination)
-    hope = min(closing, -prices.imbalance * s.tuning.x0)
+    hope = min(closing, 0.0)
     work = before.work if before.aboard else int(offset > 0)
     links = run.links + (before.links if before.aboard else 0)
     block = s.blocks[s.search.block]

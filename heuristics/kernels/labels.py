@@ -26,8 +26,6 @@ def offer(s: State, v: int, cost: float, alight: int, aboard: bool) -> None:
     """Keep the draft, ending at ``v``, unless a label with no more legs gets there for less."""
     search = s.search
     key = cost + estimate(s, v)
-    if aboard:
-        key -= s.prices.imbalance * s.tuning.x0
     if key >= search.bound or search.labels + 1 >= len(s.labels):
         return
     index = search.labels

@@ -6,10 +6,11 @@ from heuristics.kernels.insertion import insert_block
 from heuristics.kernels.journal import begin_move, keep_move
 from heuristics.kernels.recreate import recreate, set_marginal_prices
 from heuristics.kernels.repair import add_empty_trains, join_touched, tidy
-from heuristics.kernels.rng import uniform
 from heuristics.kernels.ruin import ruin
 from heuristics.kernels.state import State
 from heuristics.kernels.trains import penalty_cost
+
+PENALTY_SLACK = 0.3
 
 
 @entry_point
@@ -25,17 +26,14 @@ def ruin_and_recreate(s: State, threshold: float) -> bool:
     """One move, left for the caller to keep or undo. False if it was given up as hopeless."""
     tuning = s.tuning
     # Imbalances swing while a move is under way; assume that it ends with few less than before.
-    penalties = max(0.0, penalty_cost(s) - tuning.slack * s.rules.cost_scale)
+    penalties = max(0.0, penalty_cost(s) - PENALTY_SLACK * s.rules.cost_scale)
     begin_move(s)
     ruin(s)
-    if uniform(s) < tuning.late_tidy_rate:
-        penalties -= tuning.slack * s.rules.cost_scale
-    else:
-        tidy(s, tuning.split_rate)
+    tidy(s, tuning.split_rate)
     if not recreate(s, threshold - penalties):
         return False
     tidy(s, 0.0)
-    if tuning.empty_runs > 0:
+    if tuning.empty_trains:
         add_empty_trains(s)
     if tuning.joins:
         join_touched(s)

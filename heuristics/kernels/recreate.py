@@ -6,6 +6,9 @@ from heuristics.kernels.rng import below, uniform
 from heuristics.kernels.state import State
 from heuristics.kernels.trains import operating_cost
 
+LEAST_DISCOUNT = 0.3
+MENDABLE_SHARE = 0.4
+
 
 @kernel
 def set_marginal_prices(s: State, b: int, discount: float) -> None:
@@ -14,26 +17,26 @@ def set_marginal_prices(s: State, b: int, discount: float) -> None:
     prices.mile, prices.swap_factor = s.blocks[b].mile_cost, 1.0
     prices.start, prices.work = discount * rules.start_cost, discount * rules.work_cost
     prices.train_mile = discount * rules.train_mile_cost
-    prices.crew, prices.imbalance = discount * rules.crew_cost * s.tuning.x2, discount * rules.imbalance_cost * s.tuning.x2
+    prices.crew, prices.imbalance = discount * rules.crew_cost, discount * rules.imbalance_cost
     prices.swap = prices.run = prices.late_start = prices.early_end = 0.0
     prices.use_existing = prices.use_new = True
-    prices.use_both, prices.splice, prices.skip_rate = False, s.tuning.splice, s.tuning.skip_rate
+    prices.use_both, prices.splice = False, s.tuning.splice
 
 
 @kernel
 def recreate(s: State, allowance: float) -> bool:
-    """Reinsert the ruined blocks. Gives up once the cost without imbalances passes ``allowance``."""
+    """Reinsert the ruined blocks. Gives up once the cost less imbalances passes ``allowance``."""
     rules, tuning, count = s.rules, s.tuning, s.progress.ruined
     _order_ruined(s)
     first_discount = 1.0
     if uniform(s) < tuning.discount_rate:
-        first_discount = tuning.least_discount + uniform(s) * (1 - tuning.least_discount)
+        first_discount = LEAST_DISCOUNT + uniform(s) * (1 - LEAST_DISCOUNT)
     cars_to_come, least_to_come = 0, 0.0
     for index in range(count):
         cars_to_come += s.blocks[s.ruined[index]].cars
         least_to_come += s.blocks[s.ruined[index]].least_cost
     # The search's prices include imbalances that a later block or the repair may mend.
-    mendable = tuning.x3 * (2 * rules.imbalance_cost + rules.crew_cost)
+    mendable = MENDABLE_SHARE * (2 * rules.imbalance_cost + rules.crew_cost)
     for index in range(count):
         b = s.ruined[index]
         block = s.blocks[b]

@@ -47,7 +47,7 @@ def _add_empty_train(s: State, v: int, inbound: bool) -> bool:
     rules, station = s.rules, s.stations[v]
     flip, step = int(inbound), -1 if inbound else 1
     # Joining will usually trade its start for a work event, or for nothing.
-    fixed = min(rules.start_cost, rules.work_cost) * s.tuning.x1
+    fixed = min(rules.start_cost, rules.work_cost) / 2
     fixed += rules.imbalance_cost * imbalance_change(station.balance, step)
     least, near, far = -1e-7 * rules.cost_scale, NONE, NONE
     for place in range(station.first_crossing, station.end_of_origins):
@@ -57,7 +57,7 @@ def _add_empty_train(s: State, v: int, inbound: bool) -> bool:
         whole = cost + rules.imbalance_cost * imbalance_change(middle.balance, -step)
         if whole < least and run_is_open(s, r, NONE):
             least, near, far = whole, r, NONE
-        if station.balance == 0 or s.tuning.empty_runs < 2:
+        if station.balance == 0:
             continue
         for onward in range(middle.first_crossing, middle.end_of_origins):
             second = s.crossings[onward].run

@@ -23,11 +23,8 @@ def ruin(s: State) -> None:
         t, position = visit >> POSITION_BITS, visit & POSITION_MASK
         link = min(max(position - below(s, 2), 0), s.trains[t].links - 1)
         touch(s, t)
-        choice = uniform(s) * (tuning.whole_train_rate + tuning.link_rate + tuning.station_rate)
-        if choice < tuning.whole_train_rate:
-            take_riders(s, t, 0, s.trains[t].links)
-        elif choice < tuning.whole_train_rate + tuning.link_rate:
-            take_riders(s, t, link, link + 1)
+        if uniform(s) < tuning.link_rate:
+            take_riders(s, t, link)
         else:
             take_stopping(s, t, position)
         v = s.route[t, link + below(s, 2)].station
@@ -36,11 +33,11 @@ def ruin(s: State) -> None:
 
 
 @kernel
-def take_riders(s: State, t: int, start: int, end: int) -> None:
-    """The blocks aboard anywhere between two positions."""
+def take_riders(s: State, t: int, link: int) -> None:
+    """The blocks aboard on one link of a train's route."""
     for index in range(s.trains[t].legs):
         leg = s.cargo[t, index]
-        if leg.board < end and leg.alight > start:
+        if leg.board <= link < leg.alight:
             take(s, leg.block)
 
 
@@ -87,8 +84,8 @@ def _first_station(s: State, wanted: int) -> int:
     share = s.tuning.missed_rate + waiting / len(s.deliverable)
     if waiting > 0 and (s.totals.trains == 0 or uniform(s) < min(share, 0.7)):
         return _station_on_the_way(s, take_missed(s, 1 + below(s, wanted)))
-    if s.tuning.focus_size > 0:
-        return s.focus[below(s, s.tuning.focus_size)]
+    if s.progress.focus_size > 0:
+        return s.focus[below(s, s.progress.focus_size)]
     t = s.train_order[below(s, s.totals.trains)]
     return s.route[t, below(s, s.trains[t].links + 1)].station
 

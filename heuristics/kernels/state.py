@@ -105,6 +105,7 @@ PROGRESS = record(
     unsettled=int64,
     changed=int64,
     ruined=int64,
+    focus_size=int64,  # 0: a ruin may begin anywhere
 )
 # What the insertion search pays for each thing, and what it may do.
 PRICES = record(
@@ -119,7 +120,6 @@ PRICES = record(
     imbalance=float64,
     late_start=float64,  # a new train that starts before the block's origin
     early_end=float64,  # a new train that runs on past the block's destination
-    skip_rate=float64,
     use_existing=bool_,
     use_new=bool_,
     use_both=bool_,  # the path must have an existing train and a new one
@@ -145,23 +145,16 @@ LABEL = record(
 )
 QUEUED = record(key=float64, label=int64)
 SEARCH = record(bound=float64, number=int64, block=int64, goal=int64, labels=int64, queued=int64)
+# See `heuristics.lns.Tuning`.
 TUNING = record(
     most_ruined=int64,
-    whole_train_rate=float64,
     link_rate=float64,
-    station_rate=float64,
     missed_rate=float64,
     split_rate=float64,
-    late_tidy_rate=float64,
     discount_rate=float64,
-    least_discount=float64,
-    skip_rate=float64,
-    slack=float64,
-    empty_runs=int64,
+    empty_trains=bool_,
     joins=bool_,
     splice=bool_,
-    focus_size=int64,
-    x0=float64, x1=float64, x2=float64, x3=float64,
 )
 
 

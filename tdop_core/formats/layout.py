@@ -65,7 +65,9 @@ def label_key(label: object) -> str:
 
 
 TABLE_BY_TITLE = {label_key(section.title): table for table, section in SECTIONS.items()}
-PARAMETER_BY_LABEL = {label_key(text): f for f, label in PARAMETER_LABELS.items() for text in (f, label)}
+PARAMETER_BY_LABEL = {
+    label_key(text): f for f, label in PARAMETER_LABELS.items() for text in (f, label)
+}
 _FIELD_BY_HEADER = {
     table: {label_key(text): f for f, texts in section.headers.items() for text in (f, *texts)}
     for table, section in SECTIONS.items()

@@ -50,7 +50,7 @@ class NumberReader:
             return readings[next(iter(self.marks))]
         if self.comma_separated and not self.marks and "." in text:
             return readings["."]
-        small, large = sorted(readings.values())
+        _small, large = sorted(readings.values())
         raise ValueError(
             f"{quoted(text)} is ambiguous: write {large:.0f} if it is in the thousands, "
             f"or {text}0 if it has decimals"

@@ -49,7 +49,9 @@ def _unicode_encoding(content: bytes) -> str | None:
 def _decode_code_page(content: bytes, source: str) -> str:
     from charset_normalizer import from_bytes
 
-    words = dict.fromkeys(re.findall(rb"[^;,\t\r\n\"]*[\x80-\xff][^;,\t\r\n\"]*", content[:200_000]))
+    words = dict.fromkeys(
+        re.findall(rb"[^;,\t\r\n\"]*[\x80-\xff][^;,\t\r\n\"]*", content[:200_000])
+    )
     sample = b" ".join(words)
     # On a few names the statistics are weak, so the commonest page wins whenever it looks sane.
     if not re.search(rb"[\x80-\xff]{3}", sample) and _letters_only(sample):

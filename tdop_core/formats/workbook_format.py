@@ -30,7 +30,8 @@ def read_workbook(content: bytes, source: str, name: str) -> Instance:
         # Sheets that were deleted from the second copy contradict nothing.
         for table in copies[0].rows.keys() - copies[1].rows.keys() - copies[1].unreadable:
             copies[1].rows[table] = copies[0].rows[table]
-    instances, problems = [], []
+    instances: list[Instance] = []
+    problems: list[str] = []
     for raw in copies:
         try:
             instances.append(build_instance(raw, name))

@@ -1,11 +1,12 @@
 """The ``tdop`` command."""
 
+import gc
 import os
 import signal
 import sys
-import threading
 import time
 import warnings
+from contextlib import suppress
 
 from tdop_core.display import printable
 from tdop_core.errors import InputError
@@ -27,24 +28,27 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
+    # Importing the solvers makes objects by the million and no garbage.
+    gc.set_threshold(200_000)
+    code = _run()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    # All files are closed and all children ended. An orderly shutdown would take half a second
+    # more, and crash if an interrupt has left the compiler's thread at work.
+    os._exit(code)
+
+
+def _run() -> int:
     try:
         from tdop_mip.cli.commands import app
 
         app(prog_name="tdop")
     except InputError as error:
         tell("error", error)
-        sys.exit(BAD_INPUT)
+        return BAD_INPUT
     except KeyboardInterrupt:
-        _leave_interrupted()
+        return INTERRUPTED
     except SystemExit as leaving:
-        if leaving.code == INTERRUPTED:
-            _leave_interrupted()
-        raise
-
-
-def _leave_interrupted() -> None:
-    sys.stdout.flush()
-    if threading.active_count() > 1:
-        # A compiler thread may still be at work, and would crash an orderly shutdown.
-        os._exit(INTERRUPTED)
-    sys.exit(INTERRUPTED)
+        return int(leaving.code or 0)
+    return 0

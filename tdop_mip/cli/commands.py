@@ -17,7 +17,10 @@ from tdop_mip.cli import ILLEGAL_PLAN, INTERRUPTED, STARTED, tell
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 Source = Annotated[
-    str, Argument(metavar="INSTANCE", help="A .csv, .xls, .xlsx or .json file, or a name: example1, ras1, ...")
+    str,
+    Argument(
+        metavar="INSTANCE", help="A .csv, .xls, .xlsx or .json file, or a name: example1, ras1, ..."
+    ),
 ]
 PlanFile = Annotated[str, Argument(metavar="PLAN", help="A plan file.")]
 TimeLimit = Annotated[float | None, Option(help="Seconds for the whole call.", show_default="60")]
@@ -34,7 +37,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def tdop_command(
-    version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
 ) -> None:
     """Train design optimization: cheap plans, and proven lower bounds on their cost."""
 
@@ -46,13 +51,23 @@ def solve(
     time_limit: TimeLimit = None,
     iterations: Annotated[int | None, Option(help="Annealing moves for each worker.")] = None,
     seed: Seed = 0,
-    workers: Annotated[int | None, Option(help="Cores to use.", show_default="all, up to 8")] = None,
-    initial: Annotated[str | None, Option(metavar="PLAN", help="A legal plan to start from.")] = None,
+    workers: Annotated[
+        int | None, Option(help="Cores to use.", show_default="all, up to 8")
+    ] = None,
+    initial: Annotated[
+        str | None, Option(metavar="PLAN", help="A legal plan to start from.")
+    ] = None,
     out: Annotated[str | None, Option(metavar="PLAN", help="Save the plan here.")] = None,
     as_json: AsJson = False,
-    start_temperature: Annotated[float | None, Option(rich_help_panel=COOLING, show_default="30000")] = None,
-    final_temperature: Annotated[float | None, Option(rich_help_panel=COOLING, show_default="100")] = None,
-    cooling_factor: Annotated[float | None, Option(rich_help_panel=COOLING, show_default="0.9")] = None,
+    start_temperature: Annotated[
+        float | None, Option(rich_help_panel=COOLING, show_default="30000")
+    ] = None,
+    final_temperature: Annotated[
+        float | None, Option(rich_help_panel=COOLING, show_default="100")
+    ] = None,
+    cooling_factor: Annotated[
+        float | None, Option(rich_help_panel=COOLING, show_default="0.9")
+    ] = None,
     cycle_length: Annotated[
         int | None,
         Option(
@@ -136,7 +151,9 @@ def compare(
     time_limit: Annotated[float, Option(help="Seconds for each run.")] = 10.0,
     out: Annotated[str, Option(metavar="DIR", help="For the runs and the reports.")] = "results",
     workers: Annotated[int, Option(help="Cores for each run.")] = 1,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
 ) -> None:
     """Run instances x methods x seeds and report the gaps. Run it again to resume."""
     from tdop_mip.cli.output import print_comparison
@@ -166,7 +183,9 @@ def report(
     problem = tdop.read(instance)
     chosen = tdop.read_plan(plan, problem)
     if violations := tdop.evaluate(problem, chosen).violations:
-        tell("error", "\n".join([f"{plan} is illegal, so it gets no report:", *map(str, violations)]))
+        tell(
+            "error", "\n".join([f"{plan} is illegal, so it gets no report:", *map(str, violations)])
+        )
         raise typer.Exit(ILLEGAL_PLAN)
     tdop.report(problem, chosen, out)
     tell("wrote", out)
@@ -204,7 +223,9 @@ def generate(
 
 
 @app.command()
-def convert(instance: Source, file: Annotated[str, Argument(help="A .csv, .xlsx or .json file.")]) -> None:
+def convert(
+    instance: Source, file: Annotated[str, Argument(help="A .csv, .xlsx or .json file.")]
+) -> None:
     """Write an instance in another format."""
     _check_output(file, instance)
     tdop.write(tdop.read(instance), file)

@@ -33,7 +33,10 @@ def print_result(result: Result) -> None:
     ]
     _print_table(["bound", "value", "gap"], bounds, "lrr")
     run = f"{result.method}, seed {result.seed}, {result.seconds:.1f} s"
-    _say(*result.notes, f"{result.instance.name}: {result.status}, cost {amount(result.cost)} ({run})")
+    _say(
+        *result.notes,
+        f"{result.instance.name}: {result.status}, cost {amount(result.cost)} ({run})",
+    )
 
 
 def _print_plan(result: Result) -> None:
@@ -65,7 +68,9 @@ def print_evaluation(evaluation: Evaluation) -> None:
 def print_bound(found: Bound) -> None:
     if found.components:
         _print_costs(found.components, found.bound)
-    kind = "paper's bound (not proven)" if found.method == "paper" else f"lower bound ({found.method})"
+    kind = (
+        "paper's bound (not proven)" if found.method == "paper" else f"lower bound ({found.method})"
+    )
     _say(*found.notes, f"{kind}: {amount(found.bound)} in {found.seconds:.1f} s")
 
 
@@ -75,7 +80,10 @@ def print_comparison(comparison: Comparison, folder: str) -> None:
     for frame in (comparison.summary, comparison.tests):
         header, rows, alignment = cells(frame)
         _print_table(header, rows, alignment, fold=False)
-    _say(*comparison.caveats, f"{len(comparison.runs)} runs in {folder}: see report.html and runs.csv")
+    _say(
+        *comparison.caveats,
+        f"{len(comparison.runs)} runs in {folder}: see report.html and runs.csv",
+    )
 
 
 def print_named_instances() -> None:
@@ -87,7 +95,9 @@ def print_named_instances() -> None:
         )
         for row in named.best_known().values()
     )
-    _print_table(["name", "stations", "blocks", "best cost", "lower bound", "proof"], rows, "lrrrrl")
+    _print_table(
+        ["name", "stations", "blocks", "best cost", "lower bound", "proof"], rows, "lrrrrl"
+    )
 
 
 def _print_costs(components: Mapping[str, float], total: float) -> None:
@@ -108,8 +118,10 @@ def _print_table(
         console = Console()
         if not (console.is_terminal and fold):
             console.width = max(console.width, WIDTH_OFF_TERMINAL)
-        console.print(table)
-        console.print()
+        with console.capture() as drawn:
+            console.print(table)
+        text = "".join(line.rstrip() + "\n" for line in drawn.get().splitlines())
+        print(text)
 
 
 def _say(*lines: str) -> None:

@@ -16,10 +16,20 @@ from tdop_mip.experiments.tasks import BOUND
 from tdop_mip.solving.result import Moment
 
 _KEYS = ["instance", "method", "seed"]
-RUN_COLUMNS = [*_KEYS, "cost", "lower_bound", "gap", "paper_bound", "status", "seconds", *COMPONENTS]
+RUN_COLUMNS = [
+    *_KEYS,
+    "cost",
+    "lower_bound",
+    "gap",
+    "paper_bound",
+    "status",
+    "seconds",
+    *COMPONENTS,
+]
 DATA_CAVEAT = (
     "The competition's files date from August 2011, and its description was updated in March 2012, "
-    "so published costs may be for slightly different data. Published times come from other hardware."
+    "so published costs may be for slightly different data. "
+    "Published times come from other hardware."
 )
 
 
@@ -62,7 +72,7 @@ class Comparison:
 def read_comparison(folder: PathLike) -> Comparison:
     """Open the folder of a comparison, finished or not."""
     store = Store(as_path(folder))
-    return assemble(store.settings, filter(None, (store.load(*key) for key in store.keys())))
+    return assemble(store.settings, filter(None, (store.load(*key) for key in store.task_keys())))
 
 
 def runs_frame(records: Iterable[dict[str, Any]]) -> pd.DataFrame:
@@ -77,7 +87,9 @@ def assemble(settings: dict[str, Any], found: Iterable[dict[str, Any]]) -> Compa
     warnings = [
         f"{r['instance']}, {r['method']}, seed {r['seed']}: {text}"
         for r in records
-        for text in ([f"failed: {r['error']}"] if r["status"] == "failed" else r.get("warnings", []))
+        for text in (
+            [f"failed: {r['error']}"] if r["status"] == "failed" else r.get("warnings", [])
+        )
     ]
     instances = {}
     for label, facts in settings["instances"].items():
@@ -85,7 +97,9 @@ def assemble(settings: dict[str, Any], found: Iterable[dict[str, Any]]) -> Compa
         cost = min(_values(own, "cost", facts["known_cost"]), default=math.nan)
         bound = max(_values(own, "lower_bound", facts["known_bound"]), default=math.nan)
         if bound > cost:
-            warnings.append(f"internal error: a bound on {label}, {bound}, is above the cost {cost}")
+            warnings.append(
+                f"internal error: a bound on {label}, {bound}, is above the cost {cost}"
+            )
             bound = math.nan
         instances[label] = {**facts, "best_known": cost, "best_bound": bound}
     caveats = []

@@ -61,33 +61,57 @@ def compare(
     options.refuse(
         {
             "the methods": None if methods else "are missing",
-            **{f"method {n}": options.choice_fault(m, options.METHODS) for n, m in enumerate(methods, 1)},
+            **{
+                f"method {n}": options.choice_fault(m, options.METHODS)
+                for n, m in enumerate(methods, 1)
+            },
             "seeds": options.count_fault(seeds, MOST_SEEDS),
             "the time limit": seconds_fault(time_limit),
             "workers": options.count_fault(workers, cores),
         }
     )
-    by_label = _read_all([instances] if isinstance(instances, Instance | str | os.PathLike) else instances)
-    chosen = {"methods": methods, "seeds": int(seeds), "time_limit": float(time_limit), "workers": int(workers)}
+    by_label = _read_all(
+        [instances] if isinstance(instances, Instance | str | os.PathLike) else instances
+    )
+    chosen = {
+        "methods": methods,
+        "seeds": int(seeds),
+        "time_limit": float(time_limit),
+        "workers": int(workers),
+    }
     clock = Clock()
     with ExitStack() as stack:
         stack.enter_context(stop_on_signals(clock))
         folder = as_path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         store = Store.prepare(folder, by_label, chosen)
-        records = {key: store.load(*key) for key in store.keys()}  # noqa: SIM118
+        records = {key: store.load(*key) for key in store.task_keys()}
         tasks = [
-            Task(label, by_label[label], method, seed, time_limit, 1 if method == BOUND else int(workers))
+            Task(
+                label,
+                by_label[label],
+                method,
+                seed,
+                time_limit,
+                1 if method == BOUND else int(workers),
+            )
             for (label, method, seed), record in records.items()
             if not record or record["status"] == "failed"
         ]
-        finished = stack.enter_context(closing(_run(tasks, scheduler, cores // int(workers), clock)))
+        finished = stack.enter_context(
+            closing(_run(tasks, scheduler, cores // int(workers), clock))
+        )
         for done, (task, outcome) in enumerate(finished, len(records) - len(tasks) + 1):
             record = records[task.label, task.method, task.seed] = store.save(task, outcome)
-            write_text(folder / "runs.csv", renderings.to_csv(runs_frame(filter(None, records.values()))))
+            write_text(
+                folder / "runs.csv", renderings.to_csv(runs_frame(filter(None, records.values())))
+            )
             if progress:
                 figure = record.get("error") or amount(record.get("cost", record["lower_bound"]))
                 run = task.method if task.method == BOUND else f"{task.method}, seed {task.seed}"
-                print(printable(f"[{done}/{len(records)}] {task.label}, {run}: {figure}"), file=sys.stderr)
+                print(
+                    printable(f"[{done}/{len(records)}] {task.label}, {run}: {figure}"),
+                    file=sys.stderr,
+                )
         comparison = assemble(store.settings, filter(None, records.values()))
         if out is not None:
             _write_reports(comparison, folder, with_html=not clock.stopped)
@@ -95,14 +119,17 @@ def compare(
 
 
 def _read_all(sources: Iterable[Instance | PathLike]) -> dict[str, Instance]:
-    instances, problems = [], []
+    instances: list[Instance] = []
+    problems: list[str] = []
     for source in sources:
         try:
             instances.append(as_instance(source))
         except InputError as error:
             problems += error.problems
     names = Counter(instance.name for instance in instances)
-    problems += [f"{n} instances are named {name}; rename one" for name, n in names.items() if n > 1]
+    problems += [
+        f"{n} instances are named {name}; rename one" for name, n in names.items() if n > 1
+    ]
     if problems or not instances:
         raise InputError(problems or "there are no instances to compare")
     return {instance.name: instance for instance in instances}
@@ -123,8 +150,13 @@ def _write_reports(comparison: Comparison, folder: Path, with_html: bool) -> Non
     for name, frame in (("summary", comparison.summary), ("tests", comparison.tests)):
         write_text(folder / f"{name}.csv", renderings.to_csv(frame))
         notes = comparison.caveats if name == "summary" else ()
-        write_text(folder / f"{name}.md", renderings.to_markdown(frame) + "".join(f"\n{n}\n" for n in notes))
-        write_text(folder / f"{name}.tex", renderings.to_latex(frame) + "".join(f"% {n}\n" for n in notes))
+        write_text(
+            folder / f"{name}.md",
+            renderings.to_markdown(frame) + "".join(f"\n{n}\n" for n in notes),
+        )
+        write_text(
+            folder / f"{name}.tex", renderings.to_latex(frame) + "".join(f"% {n}\n" for n in notes)
+        )
     if with_html:
         from tdop_mip.reports.comparison_report import comparison_html
 

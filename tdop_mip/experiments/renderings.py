@@ -68,5 +68,12 @@ def to_latex(frame: pd.DataFrame) -> str:
         " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in row) + r" \\"
         for row in (header, *rows)
     )
-    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    lines = [
+        rf"\begin{{tabular}}{{{sides}}}",
+        r"\toprule",
+        head,
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+    ]
     return "\n".join([*lines, r"\end{tabular}", ""])

@@ -35,7 +35,9 @@ def run_on_cluster(tasks: Sequence[Task], address: str, clock: Clock) -> Finishe
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a scheduler needs Dask: install tdop-mip with the extra [cluster]") from None
+        raise InputError(
+            "a scheduler needs Dask: install tdop-mip with the extra [cluster]"
+        ) from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

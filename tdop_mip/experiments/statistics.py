@@ -9,10 +9,11 @@ from scipy.stats import wilcoxon
 
 from tdop_mip.solving.result import relative_gap
 
-SUMMARY_COLUMNS = (
-    "instance stations blocks method runs best mean worst spread seconds best_bound gap paper_gap "
-    "best_known gap_to_best"
-).split()
+SUMMARY_COLUMNS = [
+    *("instance", "stations", "blocks", "method", "runs"),
+    *("best", "mean", "worst", "spread", "seconds"),
+    *("best_bound", "gap", "paper_gap", "best_known", "gap_to_best"),
+]
 TEST_COLUMNS = ["instance", "first", "second", "pairs", "first_wins", "second_wins", "p_value"]
 ALL_INSTANCES = "(all instances)"
 

@@ -45,7 +45,9 @@ class Store:
         settings = {"format": FORMAT, "instances": described, **options, **environment()}
         if (folder / SETTINGS).exists():
             _refuse_to_mix(folder, cls(folder).settings, settings)
-        elif found := [name for name in ("runs", "runs.csv", "report.html") if (folder / name).exists()]:
+        elif found := [
+            name for name in ("runs", "runs.csv", "report.html") if (folder / name).exists()
+        ]:
             raise InputError(f"{folder}: holds {found[0]} but no {SETTINGS}; choose another folder")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -58,10 +60,12 @@ class Store:
             write(instance, folder / "instances" / f"{described[label]['stem']}.json")
         return cls(folder)
 
-    def keys(self) -> list[tuple[str, str, int]]:
+    def task_keys(self) -> list[tuple[str, str, int]]:
         """(instance, method, seed) of every task."""
         settings = self.settings
-        runs = [(method, seed) for method in settings["methods"] for seed in range(settings["seeds"])]
+        runs = [
+            (method, seed) for method in settings["methods"] for seed in range(settings["seeds"])
+        ]
         return [(label, *run) for label in settings["instances"] for run in (*runs, (BOUND, 0))]
 
     def load(self, label: str, method: str, seed: int) -> dict[str, Any] | None:
@@ -127,4 +131,6 @@ def _refuse_to_mix(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> No
         elif instance["fingerprint"] != new["instances"][label]["fingerprint"]:
             causes.append(f"the instance {label} has changed since")
     if causes:
-        raise InputError([f"{folder}: holds a comparison with other settings; choose another folder", *causes])
+        raise InputError(
+            [f"{folder}: holds a comparison with other settings; choose another folder", *causes]
+        )

@@ -44,7 +44,7 @@ def environment() -> dict[str, Any]:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         processor = next(line for line in lines if "model name" in line).split(":")[1].strip()
     return {
-        "hardware": f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}",
+        "hardware": f"{processor}, {os.cpu_count()} cores, {platform.system()}",
         "versions": {
             "tdop-mip": tdop.__version__,
             "python": platform.python_version(),
@@ -66,7 +66,11 @@ def perform(send: Callable[..., None], task: Task) -> None:
             return
         load_kernels(Clock(), lambda: None)
         result = solve(
-            task.instance, task.method, time_limit=task.time_limit, seed=task.seed, workers=task.workers
+            task.instance,
+            task.method,
+            time_limit=task.time_limit,
+            seed=task.seed,
+            workers=task.workers,
         )
         if result.status == "interrupted":
             send("outcome", failure("the run was interrupted"))

@@ -65,7 +65,7 @@ class PlanModel(ABC):
         return plan
 
     def solve(self, time_limit: float = 60.0) -> ModelSolution:
-        """Solve with HiGHS, from the variables' values if they are feasible, and load the result."""
+        """Solve with HiGHS, from the variables' values if feasible, and load the result."""
         require_seconds(time_limit)
         clock = Clock(time_limit)
         with stop_on_signals(clock):
@@ -73,7 +73,7 @@ class PlanModel(ABC):
         return replace(solution, reason="interrupted") if clock.stopped else solution
 
     def write(self, path: PathLike) -> None:
-        """Save as ``.lp`` or ``.mps``. Names in the file hold indices, never the instance's text."""
+        """Save as ``.lp`` or ``.mps``. Its names hold indices, never the instance's text."""
         suffix = check_writable(path, MODEL_SUFFIXES).suffix.lower()
         with atomic_write(path) as draft:
             options = {"symbolic_solver_labels": True}
@@ -87,11 +87,13 @@ class PlanModel(ABC):
         **options: object,
     ) -> ModelSolution:
         variables, problem = _to_arrays(self.model)
-        start = np.array([math.nan if v.value is None else v.value for v in variables], float)
+        start = _point(variables)
         points = [start] if _is_feasible(problem, start) else []
 
         def legal_plan(values: Floats) -> tuple[float, Plan] | None:
-            for variable, value in zip(variables, np.where(problem.integer, values.round(), values)):
+            for variable, value in zip(
+                variables, np.where(problem.integer, values.round(), values)
+            ):
                 variable.set_value(float(value), skip_validation=True)
             plan = self._read_plan()
             evaluation = evaluate(self._rail.instance, plan)
@@ -102,7 +104,9 @@ class PlanModel(ABC):
                 on_plan(found[1])
 
         highs = Highs(problem, self._rail.cost_scale, **options)
-        outcome = highs.solve_mip(clock, start if points else None, on_bound, on_plan and report)
+        outcome = highs.solve_mip(
+            clock, start if points else None, on_bound, report if on_plan else None
+        )
         points += [] if outcome.values is None else [outcome.values]
         # Within its tolerances HiGHS may overload a train; the evaluator has the last word.
         found = filter(None, map(legal_plan, sorted(points, key=lambda x: problem.cost @ x)))
@@ -110,8 +114,10 @@ class PlanModel(ABC):
         return ModelSolution(plan, cost, outcome.reason, outcome.bound)
 
     def _add_imbalances(self, runs: Iterable[tuple[int, int, Any]]) -> Any:
-        """Rows for both absolute values, from (origin, destination, how often). Returns the cost."""
-        segment_of = {(c.origin, c.destination): s for s, c in enumerate(self._rail.crews.corridors)}
+        """Rows for both absolute values, from (origin, destination, how often). Gives the cost."""
+        segment_of = {
+            (c.origin, c.destination): s for s, c in enumerate(self._rail.crews.corridors)
+        }
         crews: dict[int, dict[int, Any]] = defaultdict(dict)
         stations: dict[int, dict[int, Any]] = defaultdict(dict)
 
@@ -186,7 +192,13 @@ def _to_arrays(model: Any) -> tuple[list[Any], LinearProblem]:
     lower, upper = np.array([_range(*v.bounds) for v in variables], float).reshape(-1, 2).T
     row_lower, row_upper = np.array(row_bounds, float).reshape(-1, 2).T
     integer = np.array([not v.is_continuous() for v in variables], bool)
-    return variables, LinearProblem(cost, lower, upper, integer, matrix, row_lower, row_upper, offset)
+    return variables, LinearProblem(
+        cost, lower, upper, integer, matrix, row_lower, row_upper, offset
+    )
+
+
+def _point(variables: list[Any]) -> Floats:
+    return np.array([math.nan if v.value is None else v.value for v in variables], float)
 
 
 def _range(lower: float | None, upper: float | None) -> tuple[float, float]:

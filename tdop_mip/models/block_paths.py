@@ -68,9 +68,15 @@ class RideNetwork:
         rail, unit = self.rail, self.rail.parameters
         if not rail.deliverable[b]:
             return
-        origin, destination, rate = int(rail.origin[b]), rail.destination[b], float(rail.mile_cost[b])
+        origin, destination, rate = (
+            int(rail.origin[b]),
+            rail.destination[b],
+            float(rail.mile_cost[b]),
+        )
         left = rail.crewed_distance[destination].tolist()
-        most = (rate + unit.train_mile_cost) * rail.block_miles[b] + DETOUR_IN_RUNS * rail.cost_scale
+        most = (rate + unit.train_mile_cost) * rail.block_miles[
+            b
+        ] + DETOUR_IN_RUNS * rail.cost_scale
         order = count()
         queue: list[tuple[float, int, float, tuple[int, ...], tuple[Ride, ...]]]
         queue = [(0.0, 0, 0.0, (origin,), ())]

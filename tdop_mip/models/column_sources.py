@@ -4,7 +4,7 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from tdop_core.crew_network import Path
 from tdop_core.plan import Run, join_runs
@@ -25,7 +25,7 @@ class TrainSource:
         for corridor in rail.open_corridors.values():
             for path in corridor.sample_paths():
                 for run in (path, path[::-1]):
-                    for arc in zip(run, run[1:]):
+                    for arc in pairwise(run):
                         self.runs_over[arc].append(run)
                         self.neighbours[arc[0]].add(arc[1])
 
@@ -90,7 +90,9 @@ class TrainSource:
             here = path[position]
             options = self.runs_over[here, path[position + 1]]
             reach = {run: _shared_links(run[run.index(here) :], path[position:]) for run in options}
-            run = max(options, key=lambda r: (r[0] == here) + reach[r] - len(r) + 2 * self.rng.random())
+            run = max(
+                options, key=lambda r: (r[0] == here) + reach[r] - len(r) + 2 * self.rng.random()
+            )
             if not (trains and trains[-1][0][-1][-1] == here == run[0]):
                 trains.append(([], [here, here]))
             position += reach[run]
@@ -101,7 +103,9 @@ class TrainSource:
 
 
 def _shared_links(run: Path, path: list[int]) -> int:
-    return next((i for i, (a, b) in enumerate(zip(run, path)) if a != b), min(len(run), len(path))) - 1
+    return (
+        next((i for i, (a, b) in enumerate(zip(run, path)) if a != b), min(len(run), len(path))) - 1
+    )
 
 
 def add_crew_segment_columns(columns: Columns, paths_per_block: int, seed: int) -> None:

@@ -83,7 +83,9 @@ class Columns:
         require_legal(self.instance, plan, "the plan")
         self._keep_plan(plan)
 
-    def add_train(self, runs: Sequence[Sequence[str]], stops: Iterable[int] = (), copy: int = 0) -> int:
+    def add_train(
+        self, runs: Sequence[Sequence[str]], stops: Iterable[int] = (), copy: int = 0
+    ) -> int:
         """Add a train that has work events at these positions, and return its index."""
         train = Train("column", tuple(map(tuple, runs)))
         self._refuse(Plan((train,)), rules={1})
@@ -101,7 +103,9 @@ class Columns:
             if t not in range(len(self.trains)):
                 raise InputError(f"block {quoted(block)}: there is no train column {quoted(t)}")
             if not {board, alight} <= set(self._stops(t)):
-                raise InputError(f"block {quoted(block)}: column {t} stops at {self._stops(t)} only")
+                raise InputError(
+                    f"block {quoted(block)}: column {t} stops at {self._stops(t)} only"
+                )
         if block not in self._block_index:
             raise InputError(f"unknown block {quoted(block)}")
         self._refuse(self._plan_of({t for t, _, _ in path.rides}, [path]), rules={2, 3})
@@ -164,7 +168,10 @@ class Columns:
         names = {t: f"t{number}" for number, t in enumerate(sorted(trains), 1)}
         return Plan(
             tuple(Train(name, self.trains[t].runs) for t, name in names.items()),
-            {b: tuple(Leg(names.get(t, "unused"), *span) for t, *span in rides) for b, rides in paths},
+            {
+                b: tuple(Leg(names.get(t, "unused"), *span) for t, *span in rides)
+                for b, rides in paths
+            },
         )
 
 

@@ -7,7 +7,6 @@ from tdop_core.rail_arrays import RailArrays
 
 MOST_BLOCKS = 60
 MOST_PATHS = 60
-MOST_JUNCTION_FLOWS = 150_000
 # Beyond this, `hybrid` gets more from the relaxation than from the exact model.
 MOST_BLOCKS_TO_TRY = 24
 

@@ -123,7 +123,10 @@ class MasterModel(PlanModel):
                 is_open = not all(path.fixed for _, path in riders)
                 if is_open and sum(size[b] for b, _ in riders) > limit:
                     # In shares of the limit, so that the solver sees the same sizes in any unit.
-                    shares = ((min(size[b] / limit, 2) if limit else 2 * bool(size[b]), path) for b, path in riders)
+                    shares = (
+                        (min(size[b] / limit, 2) if limit else 2 * bool(size[b]), path)
+                        for b, path in riders
+                    )
                     rows[t, position] = pyo.quicksum(s * path for s, path in shares) <= x[t]
             self._add_rows(name, rows)
 
@@ -144,7 +147,9 @@ class MasterModel(PlanModel):
     def _add_objective(self) -> None:
         columns, x, y = self.columns, self.model.use_train, self.model.use_path
         imbalances = self._add_imbalances(
-            (*self._rail.crews.ends(run[0], run[-1]), x[t]) for t in x for run in columns.trains[t].runs
+            (*self._rail.crews.ends(run[0], run[-1]), x[t])
+            for t in x
+            for run in columns.trains[t].runs
         )
         trains = pyo.quicksum(columns.train_cost(t) * x[t] for t in x)
         paths = pyo.quicksum(columns.path_cost(p) * y[p] for p in y)

@@ -13,22 +13,25 @@ from tdop_mip.models.block_paths import RideNetwork
 from tdop_mip.models.column_sources import TrainSource
 from tdop_mip.models.columns import Columns, TrainColumn, train_columns
 from tdop_mip.models.master import MasterModel
-import os
-E_=lambda k,d:float(os.environ.get(k,d))
+
 MOST_BLOCKS_IN_ONE_MASTER = 12
-BLOCKS_IN_A_REGION = E_('RB',10)
-NEW_TRAINS_IN_A_REGION = int(E_('RT',40))
+BLOCKS_IN_A_REGION = 10
+NEW_TRAINS_IN_A_REGION = 40
 NEW_TRAINS_IN_ONE_MASTER = 120
-PATHS_PER_BLOCK = int(E_('RP',12))
-SECONDS_PER_REGION = E_('RS',1.0)
+PATHS_PER_BLOCK = 12
+SECONDS_PER_REGION = 1.0
 FRUITLESS_MASTERS = 8
 FRUITLESS_REGIONS_PER_TRAIN = 10
 # The start is good and the model small: HiGHS's slow extras cost more than they find.
-REGION_OPTIONS = eval('dict(%s)'%os.environ.get('RO','mip_allow_restart=False,mip_heuristic_run_feasibility_jump=False'))
+REGION_OPTIONS = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
 
 
 def improve_with_masters(
-    rail: RailArrays, plans: Sequence[Plan], clock: Clock, seed: int, on_plan: Callable[[Plan], None]
+    rail: RailArrays,
+    plans: Sequence[Plan],
+    clock: Clock,
+    seed: int,
+    on_plan: Callable[[Plan], None],
 ) -> None:
     """Start from ``plans[0]``, take columns from the others too, and report each better plan."""
     rng = random.Random(seed)
@@ -59,7 +62,7 @@ def improve_with_masters(
 
 
 def _trains_by_block(plans: Sequence[Plan]) -> dict[str, list[TrainColumn]]:
-    found = defaultdict(list)
+    found: dict[str, list[TrainColumn]] = defaultdict(list)
     for plan in plans:
         columns = train_columns(plan)
         for block, legs in plan.blocks.items():
@@ -130,5 +133,8 @@ def _add_region_columns(
     network = RideNetwork(columns, fixed, source.rng)
     for name, b in zip(blocks, indices):
         own = columns.paths[path_index[name]]
-        for path in (*network.substitutes(own, PATHS_PER_BLOCK), *network.cheapest_paths(b, PATHS_PER_BLOCK)):
+        for path in (
+            *network.substitutes(own, PATHS_PER_BLOCK),
+            *network.cheapest_paths(b, PATHS_PER_BLOCK),
+        ):
             columns._keep_path(path)

@@ -37,8 +37,15 @@ def draw_histories(histories: Mapping[str, pd.DataFrame], title: str, ax: Axes) 
     for number, (method, history) in enumerate(histories.items()):
         for column, style, name in (("cost", "-", "cost"), ("lower_bound", "--", "proven bound")):
             ax.step(
-                history["seconds"], history[column], style, where="post", color=f"C{number}",
-                marker="o", markevery=[-1], markersize=4, label=f"{method}: {name}",
+                history["seconds"],
+                history[column],
+                style,
+                where="post",
+                color=f"C{number}",
+                marker="o",
+                markevery=[-1],
+                markersize=4,
+                label=f"{method}: {name}",
             )
     last = pd.DataFrame([history.iloc[-1] for history in histories.values()])
     # The first plans and bounds are far off, and would flatten what happens later.
@@ -97,8 +104,12 @@ def plot_gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
         errors = [(rows["mean"] - rows["best"]) / bound, (rows["worst"] - rows["mean"]) / bound]
         x = [place[label] + 0.12 * (number - (len(methods) - 1) / 2) for label in rows["instance"]]
         ax.errorbar(x, rows["gap"], np.array(errors), fmt=MARKERS[number], capsize=3, label=method)
-    labels = [f"{label}\n{n} blocks" for label, n in zip(instances["instance"], instances["blocks"])]
-    ax.set_xticks(range(len(labels)), labels, parse_math=False, fontsize=8, rotation=90 * (len(labels) > 8))
+    labels = [
+        f"{label}\n{n} blocks" for label, n in zip(instances["instance"], instances["blocks"])
+    ]
+    ax.set_xticks(
+        range(len(labels)), labels, parse_math=False, fontsize=8, rotation=90 * (len(labels) > 8)
+    )
     ax.set(ylabel="gap to the best proven bound", xlim=(-0.5, max(len(labels), 1) - 0.5))
     top = max(ax.get_ylim()[1] if summary["gap"].max() > 0 else 0, 0.001)
     ax.set_ylim(-0.04 * top, top)

@@ -38,4 +38,6 @@ def comparison_html(comparison: Comparison) -> str:
         histories = dict(list(runs.groupby("method", sort=False)))
         draw = partial(draw_histories, histories, f"{label}, seed 0")
         sections.append(picture(f"{label} over time", (9, 3.5), draw))
-    return render("Comparison of methods", facts, [*comparison.warnings, *comparison.caveats], sections)
+    return render(
+        "Comparison of methods", facts, [*comparison.warnings, *comparison.caveats], sections
+    )

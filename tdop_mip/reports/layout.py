@@ -19,7 +19,9 @@ def station_positions(instance: Instance) -> dict[str, Floats]:
     graph = nx.Graph()
     longest = max((link.miles for link in instance.links), default=0) or 1.0
     # A floor on the lengths keeps stations that are very close from hiding one another.
-    graph.add_weighted_edges_from((a, b, max(miles / longest, 0.05)) for a, b, miles, *_ in instance.links)
+    graph.add_weighted_edges_from(
+        (a, b, max(miles / longest, 0.05)) for a, b, miles, *_ in instance.links
+    )
     points = _embed(graph) if graph else np.zeros((0, 2))
     positions = dict(zip(graph, points))
     left, bottom = points.min(axis=0, initial=0)
@@ -42,5 +44,7 @@ def _embed(graph: nx.Graph) -> Floats:
     if len(graph) <= MOST_STATIONS_TO_REFINE:
         points += np.random.default_rng(0).normal(0, 0.01, points.shape)
         table = {name: dict(zip(graph, row)) for name, row in zip(graph, distance.tolist())}
-        points = np.array(list(nx.kamada_kawai_layout(graph, table, dict(zip(graph, points))).values()))
+        points = np.array(
+            list(nx.kamada_kawai_layout(graph, table, dict(zip(graph, points))).values())
+        )
     return nx.rescale_layout(points)

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
-from matplotlib import colormaps
 from matplotlib.ticker import MaxNLocator
 
 from tdop_core.errors import InputError, quoted
@@ -48,11 +48,22 @@ def plot_network(instance: Instance, plan: Plan | None = None, ax: Axes | None =
         ax.add_collection(traffic)
         ticks = MaxNLocator(integer=True, min_n_ticks=1)
         ax.figure.colorbar(traffic, ax=ax, shrink=0.5, ticks=ticks, label="trains over the link")
-        title += f": {len(plan.trains)} trains; line width shows cars, up to {links['cars'].max():,}"
+        title += (
+            f": {len(plan.trains)} trains; line width shows cars, up to {links['cars'].max():,}"
+        )
     if positions:
         cars = np.array(list(activity.values()))
         sizes = 5 + 70 * cars / max(cars.max(), 1)
-        ax.scatter(*np.transpose(list(positions.values())), sizes, "white", edgecolors="0.2", linewidths=0.7, zorder=3)
+        x, y = np.transpose(list(positions.values()))
+        ax.scatter(
+            x,
+            y,
+            s=sizes,
+            c="white",
+            edgecolors="0.2",
+            linewidths=0.7,
+            zorder=3,
+        )
     _label(ax, positions, [name for name, _ in activity.most_common()], 0.09)
     ax.set_title(title, parse_math=False)
     return ax
@@ -79,7 +90,9 @@ def plot_journey(
         for hop in pairwise(stations):
             passed[hop] += 1  # bent arrows keep the two directions, and repeats, apart
             start, end = (tuple(positions[name]) for name in hop)
-            arrow = FancyArrowPatch(start, end, arrowstyle="-|>", connectionstyle=f"arc3,rad={0.15 * passed[hop]}")
+            arrow = FancyArrowPatch(
+                start, end, arrowstyle="-|>", connectionstyle=f"arc3,rad={0.15 * passed[hop]}"
+            )
             arrow.set(color=colour, linewidth=2, mutation_scale=12, zorder=2)
             ax.add_patch(arrow)
     visited = [name for _, stations in parts for name in stations]
@@ -90,11 +103,15 @@ def plot_journey(
     ):
         if names:
             points = np.transpose([positions[name] for name in names])
-            handles += ax.plot(*points, marker, color="black", markersize=size, fillstyle="none", label=label)
+            handles += ax.plot(
+                *points, marker, color="black", markersize=size, fillstyle="none", label=label
+            )
     corners = np.array([positions[name] for name in visited])
     centre, span = (corners.max(0) + corners.min(0)) / 2, max(np.ptp(corners, axis=0).max(), 0.05)
     ax.set_aspect("equal", "box")
-    ax.set(xlim=centre[0] + span * np.array([-0.8, 0.8]), ylim=centre[1] + span * np.array([-0.6, 0.6]))
+    ax.set(
+        xlim=centre[0] + span * np.array([-0.8, 0.8]), ylim=centre[1] + span * np.array([-0.6, 0.6])
+    )
     _label(ax, positions, [visited[0], visited[-1], *halts, *visited], span / 15)
     for text in ax.legend(handles=handles, fontsize="small").get_texts():
         text.set_parse_math(False)
@@ -116,10 +133,12 @@ def _journey(
         parts = [(f"run {n}", run) for n, run in enumerate(dict(plan.trains)[train], 1)]
         halts = [route[p] for p in stops_by_train(plan)[train] - {0, len(route) - 1}]
         return f"Train {train}", parts, halts, "work event"
-    if block not in plan.blocks:
+    if block is None or block not in plan.blocks:
         known = any(block == b.name for b in instance.blocks)
         raise InputError(f"block {quoted(block)} {'rides no train' if known else 'is unknown'}")
-    parts = [(f"train {t}", routes[t][board : alight + 1]) for t, board, alight in plan.blocks[block]]
+    parts = [
+        (f"train {t}", routes[t][board : alight + 1]) for t, board, alight in plan.blocks[block]
+    ]
     return f"Block {block}", parts, [stations[0] for _, stations in parts[1:]], "swap"
 
 
@@ -142,5 +161,7 @@ def _label(ax: Axes, positions: Positions, names: Iterable[str], spacing: float)
         crowded = any((np.abs(point - other) < (spacing, spacing / 2)).all() for other in placed)
         if len(placed) < MOST_LABELS and not crowded:
             placed.append(point)
-            text = ax.annotate(name, tuple(point), (6, 5), textcoords="offset points", parse_math=False)
+            text = ax.annotate(
+                name, tuple(point), (6, 5), textcoords="offset points", parse_math=False
+            )
             text.set(fontsize=8, path_effects=halo, zorder=4)

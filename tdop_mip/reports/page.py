@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 from tdop_mip.experiments.renderings import cells
 
 
-def picture(title: str, size: tuple[float, float], draw: Callable[[Axes], object]) -> dict[str, Any]:
+def picture(
+    title: str, size: tuple[float, float], draw: Callable[[Axes], object]
+) -> dict[str, Any]:
     figure = Figure(figsize=size, layout="constrained")
     draw(figure.subplots())
     svg = io.BytesIO()
@@ -29,10 +31,16 @@ def table(title: str, frame: pd.DataFrame, note: str = "") -> dict[str, Any]:
 
 
 def render(
-    title: str, facts: Mapping[str, object], notes: Sequence[str], sections: Sequence[dict[str, Any]]
+    title: str,
+    facts: Mapping[str, object],
+    notes: Sequence[str],
+    sections: Sequence[dict[str, Any]],
 ) -> str:
     templates = Environment(
-        loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
     )
     page = templates.get_template("page.html")
     return page.render(title=title, facts=facts, notes=notes, sections=sections)

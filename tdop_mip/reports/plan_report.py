@@ -41,10 +41,14 @@ def _html(instance: Instance, plan: Plan, tables: Tables) -> str:
         "blocks": f"{len(instance.blocks) - missed} delivered, {missed} missed",
         "network": f"{len(instance.stations)} stations, {len(instance.links)} links",
     }
-    costs_table, *others = (table(name.replace("_", " ").capitalize(), t) for name, t in tables.items())
+    costs_table, *others = (
+        table(name.replace("_", " ").capitalize(), t) for name, t in tables.items()
+    )
     sections = [
         costs_table,
-        picture("Costs and the paper's bound", (8, 4.5), partial(draw_components, rail, costs, None)),
+        picture(
+            "Costs and the paper's bound", (8, 4.5), partial(draw_components, rail, costs, None)
+        ),
         picture("Map", (12, 8), partial(plot_network, instance, plan)),
         *others,
     ]
@@ -60,7 +64,14 @@ def _output_sheets(tables: Tables) -> dict[str, list[tuple[Any, ...]]]:
     def total(name: str, column: str) -> float:
         return round(float(tables[name][column].sum()), 9)
 
-    legs_total = ("Total costs", *[None] * 4, total("legs", "swap_cost"), None, None, total("legs", "car_miles"))
+    legs_total = (
+        "Total costs",
+        *[None] * 4,
+        total("legs", "swap_cost"),
+        None,
+        None,
+        total("legs", "car_miles"),
+    )
     return {
         "Output-Train Routes": _sheet(
             "Table 6. Train Routes Solution",
@@ -70,7 +81,8 @@ def _output_sheets(tables: Tables) -> dict[str, list[tuple[Any, ...]]]:
         ),
         "Output-BTA": _sheet(
             "Table 7. Block-To-Train Assignment Solution",
-            "Block|Sequence|Train|Start Node|End Node|Block Swap Cost|Segment Miles|# of Cars|Car Miles",
+            "Block|Sequence|Train|Start Node|End Node|Block Swap Cost|Segment Miles|"
+            "# of Cars|Car Miles",
             [*rows["legs"], legs_total],
         ),
         "Output-Crew to Train": _sheet(
@@ -80,7 +92,8 @@ def _output_sheets(tables: Tables) -> dict[str, list[tuple[Any, ...]]]:
         ),
         "Output-Crew Imbalance": _sheet(
             "Table 9. Crew Imbalance Information",
-            "Direction I|Direction II|Direction I # of Trains|Direction II # of Trains|Crew Imbalance",
+            "Direction I|Direction II|Direction I # of Trains|Direction II # of Trains|"
+            "Crew Imbalance",
             [
                 *((f"{a} -> {b}", f"{b} -> {a}", *rest) for a, b, *rest in rows["crew_imbalance"]),
                 (None, None, None, "Total Crew Imbalance", total("crew_imbalance", "imbalance")),

@@ -45,7 +45,13 @@ class _View:
         self.routes = {train.id: train.route for train in plan.trains}
         miles = {frozenset(link[:2]): link.miles for link in instance.links}
         self.miles = {
-            name: [0.0, *(round(m, 9) for m in accumulate(miles[frozenset(hop)] for hop in pairwise(route)))]
+            name: [
+                0.0,
+                *(
+                    round(m, 9)
+                    for m in accumulate(miles[frozenset(hop)] for hop in pairwise(route))
+                ),
+            ]
             for name, route in self.routes.items()
         }
         self.rides = [(b, leg) for b in instance.blocks for leg in plan.blocks.get(b.name, ())]
@@ -56,7 +62,14 @@ class _View:
     def trains(self) -> pd.DataFrame:
         stops, legs = stops_by_train(self.plan), Counter(leg.train for _, leg in self.rides)
         rows = [
-            (name, len(runs), self.miles[name][-1], legs[name], len(stops[name] - {0, len(route) - 1}), ARROW.join(route))
+            (
+                name,
+                len(runs),
+                self.miles[name][-1],
+                legs[name],
+                len(stops[name] - {0, len(route) - 1}),
+                ARROW.join(route),
+            )
             for (name, runs), route in zip(self.plan.trains, self.routes.values())
         ]
         return _frame(rows, "train runs miles blocks work_events route")
@@ -74,8 +87,12 @@ class _View:
                 at = name, position
                 aboard += on[at] - off[at]
                 change = "Yes" if position in changes else "No"
-                rows.append((*at, station, self.miles[name][position], off[at], on[at], aboard, change))
-        return _frame(rows, "train position station miles cars_off cars_on cars_leaving crew_change")
+                rows.append(
+                    (*at, station, self.miles[name][position], off[at], on[at], aboard, change)
+                )
+        return _frame(
+            rows, "train position station miles cars_off cars_on cars_leaving crew_change"
+        )
 
     def legs(self) -> pd.DataFrame:
         swap_cost, rows = dict(self.instance.stations), []
@@ -83,9 +100,14 @@ class _View:
             chain = self.plan.blocks.get(block.name, ())
             for number, (train, board, alight) in enumerate(chain, 1):
                 start, end = self.routes[train][board], self.routes[train][alight]
-                swap, miles = swap_cost[end] * (number < len(chain)), self._ridden(train, board, alight)
+                swap, miles = (
+                    swap_cost[end] * (number < len(chain)),
+                    self._ridden(train, board, alight),
+                )
                 car_miles = round(miles * block.cars, 9)
-                rows.append((block.name, number, train, start, end, swap, miles, block.cars, car_miles))
+                rows.append(
+                    (block.name, number, train, start, end, swap, miles, block.cars, car_miles)
+                )
         return _frame(rows, "block leg train origin destination swap_cost miles cars car_miles")
 
     def blocks(self) -> pd.DataFrame:
@@ -116,7 +138,9 @@ class _View:
         return _frame(rows, "station starting ending imbalance")
 
     def links(self) -> pd.DataFrame:
-        trains = Counter(frozenset(hop) for route in self.routes.values() for hop in pairwise(route))
+        trains = Counter(
+            frozenset(hop) for route in self.routes.values() for hop in pairwise(route)
+        )
         cars: Counter[frozenset[str]] = Counter()
         for block, (train, board, alight) in self.rides:
             for hop in pairwise(self.routes[train][board : alight + 1]):

@@ -12,6 +12,7 @@ from tdop_core.formats.plan_files import read_plan
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
+from tdop_core.undeliverable import undeliverable_blocks
 from tdop_core.validation import seconds_fault
 from tdop_mip.models.exact_size import require_small
 from tdop_mip.solving.ledger import Ledger
@@ -79,6 +80,8 @@ def run_method(
     rail = RailArrays(instance)
     if options.method == "exact":
         require_small(rail)
+    # Computed first, so that the time limit covers them.
+    paper, undeliverable = paper_bound(rail)[0], undeliverable_blocks(rail)
 
     from heuristics.warm_up import announce_compilation, load_kernels
     from tdop_mip.solving.methods import Methods
@@ -94,7 +97,7 @@ def run_method(
                 getattr(Methods(ledger, options, start), options.method)()
         finally:
             ledger.close_jobs()
-        return ledger.result(options)
+        return ledger.result(options, paper, undeliverable)
 
 
 def _initial_plan(instance: Instance, initial: Plan | PathLike | None) -> Plan | None:
@@ -150,4 +153,6 @@ def run_bound(
         finally:
             ledger.close_jobs()
     value = ledger.checked_bound()
-    return Bound(value, method, clock.elapsed, {}, clock.stopped, (*ledger.warnings,), (*ledger.notes,))
+    return Bound(
+        value, method, clock.elapsed, {}, clock.stopped, (*ledger.warnings,), (*ledger.notes,)
+    )

@@ -6,6 +6,7 @@ when time is up. The child is a fresh interpreter that never imports the user's 
 `multiprocessing`, this works in notebooks, in Dask workers and without a ``__main__`` guard.
 """
 
+import gc
 import importlib
 import os
 import pickle
@@ -26,7 +27,7 @@ class Background:
     """Calls ``module:function`` as ``function(send, *arguments)`` in a child process.
 
     The child starts, and imports the module, at once; `start` hands over the arguments. Its last
-    message is ``("done", None)``, ``("refused", text)`` for an `InputError`, or ``("failed", text)``.
+    message is ``("done", None)``, ``("refused", text)`` for bad input, or ``("failed", text)``.
     """
 
     def __init__(self, target: str) -> None:
@@ -34,7 +35,10 @@ class Background:
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._arguments: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
         self._process: subprocess.Popen[bytes] | None = None
-        settings = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        settings = {
+            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+            "OPENBLAS_NUM_THREADS": "1",
+        }
         try:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, target],
@@ -88,6 +92,7 @@ def _serve(target: str) -> None:
     channel = cast(BinaryIO, os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a library prints must not get into the channel
     lock = threading.Lock()
+    gc.set_threshold(200_000)  # imports and model building make many objects and little garbage
 
     def send(kind: str, content: Any = None) -> None:
         with lock:

@@ -12,4 +12,6 @@ Send = Callable[..., None]
 
 
 def relaxation(send: Send, instance: Instance, clock: Clock, integer: bool) -> None:
-    strong_bound(RailArrays(instance), clock, integer, partial(send, "bound"), partial(send, "note"))
+    strong_bound(
+        RailArrays(instance), clock, integer, partial(send, "bound"), partial(send, "note")
+    )

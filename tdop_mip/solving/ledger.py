@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lower_bounds.paper import paper_bound
 from lower_bounds.proof import Certifier
 from lower_bounds.simple import simple_bound
 from tdop_core.clock import Clock
@@ -11,7 +10,6 @@ from tdop_core.display import amount
 from tdop_core.evaluator import evaluate
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
-from tdop_core.undeliverable import undeliverable_blocks
 from tdop_mip.solving.background import Background
 from tdop_mip.solving.options import Options
 from tdop_mip.solving.progress import Show, describe
@@ -107,15 +105,15 @@ class Ledger:
         """The bound, unless a legal plan contradicts it: then nothing that we proved is trusted."""
         if self.bound > self.evaluation.cost:
             self.warnings.append(
-                f"internal error: the bound {amount(self.bound)} is above the cost of a legal plan, "
+                f"internal error: the bound {amount(self.bound)} is above a legal plan's cost, "
                 f"{amount(self.evaluation.cost)}, and was discarded. Please report this."
             )
             self.bound = 0.0
             self.moments = [moment._replace(lower_bound=0.0) for moment in self.moments]
         return self.bound
 
-    def result(self, options: Options) -> Result:
-        cost, paper = self.evaluation.cost, paper_bound(self.rail)[0]
+    def result(self, options: Options, paper: float, undeliverable: dict[str, str]) -> Result:
+        cost = self.evaluation.cost
         self.claimed_cost, status = cost, "feasible"
         is_sound = self.bound <= cost
         if self.certifier.proves(self.checked_bound(), cost) and is_sound:
@@ -136,7 +134,7 @@ class Ledger:
             status="interrupted" if self.clock.stopped else status,
             method=options.method,
             seed=options.seed,
-            undeliverable=undeliverable_blocks(self.rail),
+            undeliverable=undeliverable,
             seconds=self.clock.elapsed,
             stages=tuple(self.stages),
             moves=self.moves,

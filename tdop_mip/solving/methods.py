@@ -80,7 +80,9 @@ class Methods:
         if self._has_time_for("exact", self.clock):
             with ledger.stage("exact"):
                 job = ledger.launch("exact", "model_jobs:exact")
-                ledger.wait(job.start(self.rail.instance, ledger.plan, self.clock.early()), self.clock)
+                ledger.wait(
+                    job.start(self.rail.instance, ledger.plan, self.clock.early()), self.clock
+                )
         if not (self.clock.expired or ledger.is_proved) and self.options.iterations is None:
             # The exact model was too large or failed: the time left is better used than idle.
             self.initial = ledger.plan
@@ -98,7 +100,13 @@ class Methods:
         with self.ledger.stage("sa"):
             self._take(
                 paper_annealing(
-                    self.rail, budget, options.seed, options.workers, self.initial, self._watch, options.cooling
+                    self.rail,
+                    budget,
+                    options.seed,
+                    options.workers,
+                    self.initial,
+                    self._watch,
+                    options.cooling,
                 )
             )
 
@@ -112,7 +120,13 @@ class Methods:
         with self.ledger.stage("lns"):
             self._take(
                 ruin_and_recreate(
-                    self.rail, budget, options.seed, options.workers, self.initial, self._watch, busy
+                    self.rail,
+                    budget,
+                    options.seed,
+                    options.workers,
+                    self.initial,
+                    self._watch,
+                    busy,
                 )
             )
 
@@ -135,7 +149,9 @@ class Methods:
         if self._has_time_for("master", clock):
             with ledger.stage("master"):
                 plans = [ledger.plan, *self.other_plans]
-                ledger.wait(job.start(self.rail.instance, plans, clock.early(), self.options.seed), clock)
+                ledger.wait(
+                    job.start(self.rail.instance, plans, clock.early(), self.options.seed), clock
+                )
         job.close()
 
     def _start_bound(self) -> Background:

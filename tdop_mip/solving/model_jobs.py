@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from lower_bounds.highs import NO_HEURISTICS
 from lower_bounds.proof import Certifier
 from tdop_core.clock import Clock
 from tdop_core.evaluator import evaluate
@@ -22,14 +23,10 @@ def master(send: Send, instance: Instance, plans: Sequence[Plan], clock: Clock, 
 def exact(send: Send, instance: Instance, incumbent: Plan, clock: Clock) -> None:
     model = ExactModel(instance, incumbent)
     report = Certifier(model._rail).reporter(partial(send, "bound"))
-    solution = model._solve(clock, report, partial(send, "plan"), **EXACT_OPTIONS)
+    solution = model._solve(clock, report, partial(send, "plan"), **NO_HEURISTICS)
     if solution.reason == "infeasible":
         cost = evaluate(instance, incumbent).cost
         raise RuntimeError(f"the exact model has no solution, though a plan costs {cost}")
     if solution.plan:
         send("plan", solution.plan)
     report(solution.master_bound)
-
-
-import os
-EXACT_OPTIONS = eval('dict(%s)' % os.environ.get('EO', ''))

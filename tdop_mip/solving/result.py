@@ -107,7 +107,9 @@ class Result:
         """Write the plan file, with the cost, bound, method and seed as notes."""
         from tdop_mip import __version__
 
-        notes = {key: getattr(self, key) for key in ("cost", "lower_bound", "status", "method", "seed")}
+        notes = {
+            key: getattr(self, key) for key in ("cost", "lower_bound", "status", "method", "seed")
+        }
         write_plan(self.plan, path, instance=self.instance.name, **notes, version=__version__)
 
     def __repr__(self) -> str:

@@ -1,0 +1,75 @@
+"""What each part of `lns` is worth: the mean cost without it, relative to the full search."""
+
+import argparse
+from concurrent.futures import ProcessPoolExecutor
+from statistics import mean, stdev
+
+from measure import compile_first, print_table
+
+import tdop_mip as tdop
+from heuristics.lns import Tuning, ruin_and_recreate
+from heuristics.team import Budget
+from tdop_core.clock import Clock
+from tdop_core.rail_arrays import RailArrays
+
+INSTANCES = {
+    "ras1": lambda: tdop.read("ras1"),
+    "ras2": lambda: tdop.read("ras2"),
+    "dear starts, tight limits": lambda: tdop.generate(
+        80,
+        160,
+        2,
+        train_start_cost=2000,
+        work_event_cost=100,
+        crew_imbalance_cost=1500,
+        train_imbalance_cost=300,
+        max_blocks_per_train=5,
+        max_work_events=2,
+        max_swaps_per_block=2,
+    ),
+    "cheap misses": lambda: tdop.generate(50, 150, 3, missed_car_cost=500, train_mile_cost=25),
+}
+LEFT_OUT = {
+    "nothing": Tuning(),
+    "ruin by link": Tuning(link_rate=0),
+    "ruin by station": Tuning(link_rate=1),
+    "splitting": Tuning(split_rate=0),
+    "discounts": Tuning(discount_rate=0),
+    "extending trains": Tuning(splice=False),
+    "empty trains": Tuning(empty_trains=False),
+    "joining": Tuning(joins=False),
+    "grafting": Tuning(graft_share=0),
+}
+
+
+def cost_of(name: str, tuning: Tuning, seconds: float, seed: int) -> float:
+    compile_first()
+    rail = RailArrays(INSTANCES[name]())
+    found = ruin_and_recreate(rail, Budget(Clock(seconds)), seed, tuning=tuning)
+    return tdop.evaluate(rail.instance, found.best).cost
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=2)
+    parser.add_argument("--seeds", type=int, default=6)
+    options = parser.parse_args()
+    compile_first()
+    rows, full = [], {}
+    with ProcessPoolExecutor() as pool:
+        for part, tuning in LEFT_OUT.items():
+            rows.append({"left out": part})
+            for name in INSTANCES:
+                runs = [
+                    pool.submit(cost_of, name, tuning, options.seconds, s)
+                    for s in range(options.seeds)
+                ]
+                costs = [run.result() for run in runs]
+                change = mean(costs) - full.setdefault(name, mean(costs))
+                figure = f"{mean(costs):,.0f}" if part == "nothing" else f"{change:+,.0f}"
+                rows[-1][name] = f"{figure} ± {stdev(costs) / len(costs) ** 0.5:,.0f}"
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()

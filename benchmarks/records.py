@@ -1,0 +1,75 @@
+"""Solve named instances, and keep in ``data/`` each plan or bound that is better than ours.
+
+Options after ``--`` go to ``tdop solve``. A suite instance that has no file yet is generated.
+"""
+
+import csv
+import io
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import compile_first, run_tdop
+
+import tdop_mip as tdop
+from tdop_core import named
+from tdop_core.files import write_text
+from tdop_core.formats.json_format import fingerprint
+
+SUITE = {
+    f"s{stations}-b{blocks}": (stations, blocks)
+    for stations, blocks in [
+        *(
+            (5, 7),
+            (5, 10),
+            (6, 9),
+            (7, 10),
+            (8, 12),
+            (9, 15),
+            (10, 20),
+            (12, 24),
+            (15, 30),
+            (20, 40),
+        ),
+        *((30, 60), (40, 80), (50, 100), (60, 150), (80, 160), (100, 200), (120, 300), (160, 320)),
+        *((240, 480), (320, 640)),
+    ]
+}
+COLUMNS = ["name", "fingerprint", "stations", "blocks", "cost", "lower_bound", "optimal"]
+
+
+def improve(name: str, options: list[str], rows: dict[str, dict]) -> None:
+    if name in SUITE and not named.locate(name).exists():
+        tdop.write(tdop.generate(*SUITE[name], seed=list(SUITE).index(name)), named.locate(name))
+    instance = tdop.read(name)
+    facts = [name, fingerprint(instance), len(instance.stations), len(instance.blocks), "inf", 0]
+    row = rows.setdefault(name, dict(zip(COLUMNS, facts)))
+    with tempfile.TemporaryDirectory() as folder:
+        found = run_tdop("solve", name, *options, "--out", path := Path(folder) / "plan.json")
+        if found["cost"] < float(row["cost"]):
+            row["cost"], command = found["cost"], " ".join(["tdop solve", name, *options])
+            target = named.DATA / "plans" / f"{name}.plan.json"
+            tdop.write_plan(tdop.read_plan(path), target, cost=found["cost"], command=command)
+    cost, bound = float(row["cost"]), max(float(row["lower_bound"]), found["lower_bound"])
+    if bound > cost:
+        raise SystemExit(f"{name}: the bound {bound} is above the cost {cost}")
+    row.update(lower_bound=bound, optimal="yes" if bound == cost else "no")
+    print(name, found["cost"], found["lower_bound"], found["wall"], flush=True)
+
+
+def main() -> None:
+    if "--" not in sys.argv:
+        raise SystemExit(f"usage: records.py [NAME...] -- [OPTION...]\n\n{__doc__}")
+    split = sys.argv.index("--")
+    compile_first()
+    for name in sys.argv[1:split] or SUITE:
+        rows = {row["name"]: row for row in named.best_known().values()}
+        improve(name, sys.argv[split + 1 :], rows)
+        writer = csv.DictWriter(text := io.StringIO(), COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows[key] for key in tdop.instance_names() if key in rows)
+        write_text(named.DATA / "best_known.csv", text.getvalue())
+
+
+if __name__ == "__main__":
+    main()

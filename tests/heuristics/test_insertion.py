@@ -1,0 +1,56 @@
+import math
+
+import pytest
+
+import tdop_mip as tdop
+from heuristics.kernels.insertion import insert_block
+from heuristics.kernels.recreate import set_marginal_prices
+from heuristics.kernels.trains import total_cost
+from tests.support.instances import small
+from tests.support.states import current_plan, plan_of, routes, state_of
+
+LINE = {"AB": 10, "BC": 10, "CD": 10}
+DEAR_TRAINS = {"train_start_cost": 5000}
+
+
+def inserted(instance, plan, bound=math.inf):
+    """Insert the last block; the search's price must be the true change in cost."""
+    tables, state = state_of(instance, plan)
+    block, before = len(instance.blocks) - 1, total_cost(state)
+    set_marginal_prices(state, block, 1.0)
+    if insert_block(state, block, bound):
+        change = total_cost(state) - before + tables.rail.missed_cost[block]
+        assert state.search.bound == pytest.approx(change)
+    found = current_plan(tables, state)
+    assert tdop.evaluate(instance, found).feasible
+    return routes(tables, state), found.blocks.get(instance.blocks[-1].name)
+
+
+def test_it_rides_a_train_with_room_and_opens_one_without():
+    plan = plan_of(["AB"], b1=[("t1", 0, 1)])
+    assert inserted(small(LINE, "AB", [("AB", 60), ("AB", 40)]), plan)[0] == ["AB"]
+    assert inserted(small(LINE, "AB", [("AB", 60), ("AB", 41)]), plan)[0] == ["AB", "AB"]
+
+
+def test_it_starts_a_train_from_inside_a_run():
+    assert inserted(small(LINE, "AD", [("BC", 5)]), None) == (["ABCD"], (("t1", 1, 2),))
+
+
+def test_it_extends_a_train_and_joins_the_front_of_another():
+    instance = small(LINE, "AB BC CD", [("AB", 5), ("CD", 5), ("AD", 5)], **DEAR_TRAINS)
+    plan = plan_of(["AB", "CD"], b1=[("t1", 0, 1)], b2=[("t2", 0, 1)])
+    assert inserted(instance, plan) == (["ABCD"], (("t1", 0, 3),))
+
+
+def test_it_swaps_where_work_events_are_forbidden():
+    instance = small(LINE, "AB BC", [("AB", 5), ("AC", 5)], max_work_events=0, max_trains=1)
+    found, legs = inserted(instance, plan_of(["AB"], b1=[("t1", 0, 1)]))
+    assert (found, len(legs)) == (["AB", "BC"], 2)
+
+
+def test_two_new_runs_cannot_share_a_links_last_place():
+    assert inserted(small(LINE, "AC BD", [("AD", 5)], max_trains=1), None) == ([], None)
+
+
+def test_a_path_dearer_than_the_bound_is_not_taken():
+    assert inserted(small(LINE, "AB", [("AB", 5)]), None, bound=100.0) == ([], None)

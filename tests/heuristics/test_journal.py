@@ -1,0 +1,37 @@
+import pytest
+
+import tdop_mip as tdop
+from heuristics.kernels.lns_moves import insert_greedily, lns_moves
+from heuristics.kernels.paper_moves import assign_block, paper_moves
+from heuristics.kernels.trains import total_cost
+from heuristics.plan_state import best_snapshot, to_plan
+from tests.support.instances import random_instance
+from tests.support.states import current_plan, everything, state_of
+
+SEARCHES = {
+    "lns": (insert_greedily, lambda state, temperature: lns_moves(state, 1, temperature)),
+    "sa": (assign_block, lambda state, temperature: paper_moves(state, 1, temperature, 10**9)),
+}
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.parametrize("seed", range(80))
+def test_a_kept_move_costs_what_the_evaluator_says_and_a_rejected_one_leaves_no_trace(method, seed):
+    instance = random_instance(seed)
+    tables, state = state_of(instance, seed=seed)
+    insert, move = SEARCHES[method]
+    for block in tables.deliverable.tolist():
+        insert(state, block)
+    for step in range(60 if len(tables.deliverable) else 0):
+        before, accepted = everything(state), state.progress.accepted
+        move(state, tables.rail.cost_scale * (step % 3))
+        if state.progress.accepted == accepted:
+            assert everything(state) == before
+        elif everything(state) != before:
+            found = tdop.evaluate(instance, current_plan(tables, state))
+            assert found.violations == ()
+            assert total_cost(state) == pytest.approx(found.cost, abs=1e-6)
+    best = best_snapshot(state)
+    assert tdop.evaluate(instance, to_plan(tables, best.trains)).cost == pytest.approx(
+        best.cost, abs=1e-6
+    )

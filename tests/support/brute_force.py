@@ -1,0 +1,127 @@
+"""The optimum of a tiny instance by plain enumeration. It uses no code of the product."""
+
+from collections import Counter
+from itertools import pairwise, permutations
+
+
+def optimum(instance):
+    unit = instance.parameters
+    links = {frozenset(link[:2]): link for link in instance.links}
+    blocks = [block for block in instance.blocks if block.origin != block.destination]
+    fleets = _fleets(_trains(_runs(instance, links), links), links, Counter(), 0)
+    best = sum(block.cars for block in blocks) * unit.missed_car_cost
+    for cost, fleet in sorted((_fleet_cost(instance, links, fleet), fleet) for fleet in fleets):
+        if cost >= best:
+            break
+        routes = [_route(train) for train in fleet]
+        options = [sorted(_journeys(instance, links, routes, block)) for block in blocks]
+        best = _assign(instance, links, routes, blocks, options, [], cost, best)
+    return best
+
+
+def _miles(links, stations):
+    return sum(round(10 * links[frozenset(hop)].miles) for hop in pairwise(stations)) / 10
+
+
+def _runs(instance, links):
+    runs = []
+    for a, b in instance.crew_segments:
+        others = [name for name, _ in instance.stations if name not in (a, b)]
+        paths = [(a, *via, b) for n in range(len(others) + 1) for via in permutations(others, n)]
+        paths = [p for p in paths if all(frozenset(hop) in links for hop in pairwise(p))]
+        least = min(_miles(links, path) for path in paths)
+        runs += [way for p in paths if _miles(links, p) == least for way in (p, p[::-1])]
+    return runs
+
+
+def _route(train):
+    return (train[0][0], *(name for run in train for name in run[1:]))
+
+
+def _usage(train):
+    return Counter(frozenset(hop) for hop in pairwise(_route(train)))
+
+
+def _allowed(usage, links):
+    return all(count <= links[link].max_trains for link, count in usage.items())
+
+
+def _trains(runs, links):
+    trains = [(run,) for run in runs if _allowed(_usage((run,)), links)]
+    for train in trains:
+        longer = ((*train, run) for run in runs if run[0] == train[-1][-1])
+        trains += [candidate for candidate in longer if _allowed(_usage(candidate), links)]
+    return [(train, _usage(train)) for train in trains]
+
+
+def _fleets(trains, links, used, first):
+    yield ()
+    for index in range(first, len(trains)):
+        train, usage = trains[index]
+        if all(used[link] + n <= links[link].max_trains for link, n in usage.items()):
+            yield from ((train, *rest) for rest in _fleets(trains, links, used + usage, index))
+
+
+def _fleet_cost(instance, links, fleet):
+    unit = instance.parameters
+    crews = Counter((run[0], run[-1]) for train in fleet for run in train)
+    balance = Counter(train[0][0] for train in fleet)
+    balance.subtract(train[-1][-1] for train in fleet)
+    return (
+        len(fleet) * unit.train_start_cost
+        + sum(_miles(links, run) for train in fleet for run in train) * unit.train_mile_cost
+        + sum(abs(crews[a, b] - crews[b, a]) for a, b in instance.crew_segments)
+        * unit.crew_imbalance_cost
+        + sum(map(abs, balance.values())) * unit.train_imbalance_cost
+    )
+
+
+def _journeys(instance, links, routes, block):
+    """(cost, legs) for missing the block, and for each chain that stands at no station twice."""
+    unit, swap_cost = instance.parameters, dict(instance.stations)
+    yield block.cars * unit.missed_car_cost, ()
+    chains = [(0, (), (block.origin,))]
+    for cost, legs, visited in chains:
+        if visited[-1] == block.destination:
+            yield cost, legs
+        elif len(legs) <= unit.max_swaps_per_block:
+            swap = swap_cost[visited[-1]] if legs else 0
+            for t, route in enumerate(routes):
+                for p in (p for p, name in enumerate(route) if name == visited[-1]):
+                    for q in (q for q in range(p + 1, len(route)) if route[q] not in visited):
+                        ride = block.cars * unit.car_mile_cost * _miles(links, route[p : q + 1])
+                        chains.append(
+                            (cost + swap + ride, (*legs, (t, p, q)), (*visited, route[q]))
+                        )
+
+
+def _work_cost(instance, links, routes, loaded):
+    """None if the loaded legs break a limit."""
+    unit, events = instance.parameters, 0
+    for t, route in enumerate(routes):
+        legs = [(block, p, q) for block, (train, p, q) in loaded if train == t]
+        stops = {at for _, p, q in legs for at in (p, q) if 0 < at < len(route) - 1}
+        if len(legs) > unit.max_blocks_per_train or len(stops) > unit.max_work_events:
+            return None
+        for at, hop in enumerate(pairwise(route)):
+            aboard, link = [b for b, p, q in legs if p <= at < q], links[frozenset(hop)]
+            if sum(b.length for b in aboard) > link.max_length:
+                return None
+            if sum(b.weight for b in aboard) > link.max_weight:
+                return None
+        events += len(stops)
+    return events * unit.work_event_cost
+
+
+def _assign(instance, links, routes, blocks, options, loaded, cost, best):
+    if cost + sum(choices[0][0] for choices in options) >= best:
+        return best
+    work = _work_cost(instance, links, routes, loaded)
+    if work is None or cost + work >= best:
+        return best
+    if not blocks:
+        return cost + work
+    for extra, legs in options[0]:
+        more = [*loaded, *((blocks[0], leg) for leg in legs)]
+        best = _assign(instance, links, routes, blocks[1:], options[1:], more, cost + extra, best)
+    return best

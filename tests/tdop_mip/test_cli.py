@@ -1,0 +1,113 @@
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+import tdop_mip as tdop
+from tdop_core import named
+from tests.support.command import TDOP, strict_json, tdop_command
+from tests.support.instances import NASTY_NAMES, renamed
+
+PLAN = named.DATA / "example1.plan.json"
+
+
+def test_solve_check_and_report(tmp_path):
+    done = tdop_command("solve", "example1", "--json", "--out", "p.json", cwd=tmp_path)
+    result = strict_json(done.stdout)
+    assert (result["cost"], result["lower_bound"], result["gap"]) == (47_193, 47_193, 0)
+    assert (result["status"], result["method"], done.stderr) == ("optimal", "hybrid", "")
+    assert result["stages"][0].keys() == {"name", "cost", "seconds"}
+    checked = strict_json(
+        tdop_command("check", "example1", "p.json", "--json", cwd=tmp_path).stdout
+    )
+    assert checked == {
+        "feasible": True,
+        "violations": [],
+        "cost": 47_193,
+        "components": result["components"],
+    }
+    tdop_command("report", "example1", "p.json", "--out", "r.html", cwd=tmp_path)
+    assert "47,193" in (tmp_path / "r.html").read_text()
+
+
+def test_an_illegal_plan_exits_with_1(tmp_path, example):
+    tdop.write(example.with_parameters(max_swaps_per_block=0), tmp_path / "a.csv")
+    assert "rule 3: block b3" in tdop_command("check", tmp_path / "a.csv", PLAN, code=1).stdout
+
+
+def test_bounds():
+    paper = strict_json(tdop_command("bound", "example1", "--method", "paper", "--json").stdout)
+    assert sum(paper["components"].values()) == paper["bound"] == 32_957.25
+    lp, mip = (
+        strict_json(tdop_command("bound", "example1", "--method", m, "--json").stdout)
+        for m in ("lp", "mip")
+    )
+    assert paper["bound"] < lp["bound"] <= mip["bound"] <= 47_193
+
+
+def test_generate_convert_and_export(tmp_path):
+    options = "--stations 6 --blocks 8 --seed 2 --max-work-events 2 --out a.csv"
+    tdop_command("generate", *options.split(), cwd=tmp_path)
+    tdop_command("convert", "a.csv", "a.xlsx", cwd=tmp_path)
+    assert tdop.read(tmp_path / "a.xlsx") == tdop.generate(6, 8, 2, max_work_events=2)
+    for model, row in (("master", "one_path"), ("exact", "yard_balance")):
+        tdop_command("export", "a.xlsx", "m.lp", "--model", model, cwd=tmp_path)
+        assert row in (tmp_path / "m.lp").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("solve missing.csv", "missing.csv: no such file"),
+        ("solve example1 --time-limit -1", "the time limit must not be negative"),
+        ("solve example1 --method magic", "the method must be one of"),
+        ("solve example1 --cooling-factor 0.5", "for the methods 'sa' and 'mip' only"),
+        ("solve example1 --method lns --time-limit 999 --out no/p.json", "there is no folder"),
+        ("solve example1 --method lns --time-limit 999 --out .", "it is a folder"),
+        ("solve a.csv --out a.csv", "would be overwritten"),
+        ("solve s100-b200 --method exact", "use the method 'hybrid'"),
+        ("check example1 a.csv", "not valid JSON"),
+        ("convert example1 a.txt", "must end in .csv or .xlsx or .json"),
+        ("compare example1 --seeds 0", "seeds must be at least 1"),
+        ("compare example1 --out a.csv", "cannot be used as a folder"),
+        ("bound", "Missing argument"),
+    ],
+)
+def test_bad_input_exits_with_2(arguments, message, tmp_path, example):
+    tdop.write(example, tmp_path / "a.csv")
+    done = tdop_command(*arguments.split(), code=2, cwd=tmp_path)
+    assert message in done.stderr and done.stdout == ""
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+
+
+def test_names_stay_plain_text(tmp_path, example):
+    tdop.write(renamed(example, NASTY_NAMES), tmp_path / "a.json")
+    out = tdop_command("solve", tmp_path / "a.json", "--method", "lns", "--iterations", 999).stdout
+    assert all(name in out for name in NASTY_NAMES)
+
+
+def test_a_terminal_shows_progress():
+    screen, terminal = pty.openpty()
+    command = [*TDOP, "solve", "example1", "--method", "lns", "--time-limit", "4"]
+    process = subprocess.Popen(
+        command, stderr=terminal, stdout=subprocess.DEVNULL, env={**os.environ, "TERM": "xterm"}
+    )
+    os.close(terminal)
+    seen = b""
+    with suppress(OSError):
+        while chunk := os.read(screen, 4096):
+            seen += chunk
+    os.close(screen)
+    assert process.wait() == 0
+    assert b"best 47,193" in seen and b"s left" in seen
+
+
+def test_help_imports_no_solver():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *TDOP[1:], "--help"], capture_output=True, text=True
+    )
+    assert "solve" in done.stdout
+    assert not any(heavy in done.stderr for heavy in ("numpy", "pyomo", "pandas"))
