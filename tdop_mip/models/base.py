@@ -69,7 +69,7 @@ class PlanModel(ABC):
         require_seconds(time_limit)
         clock = Clock(time_limit)
         with stop_on_signals(clock):
-            solution = self._solve(clock)
+            solution = self._solve(clock, {})
         return replace(solution, reason="interrupted") if clock.stopped else solution
 
     def write(self, path: PathLike) -> None:
@@ -82,9 +82,9 @@ class PlanModel(ABC):
     def _solve(
         self,
         clock: Clock,
+        options: Mapping[str, object],
         on_bound: Callable[[float], None] | None = None,
         on_plan: Callable[[Plan], None] | None = None,
-        **options: object,
     ) -> ModelSolution:
         variables, problem = _to_arrays(self.model)
         start = _point(variables)

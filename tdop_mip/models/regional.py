@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from itertools import permutations
 
+from lower_bounds.highs import NO_HEURISTICS
 from tdop_core.clock import Clock
 from tdop_core.evaluator import evaluate
 from tdop_core.plan import Plan
@@ -15,15 +16,15 @@ from tdop_mip.models.columns import Columns, TrainColumn, train_columns
 from tdop_mip.models.master import MasterModel
 
 MOST_BLOCKS_IN_ONE_MASTER = 12
-BLOCKS_IN_A_REGION = 10
-NEW_TRAINS_IN_A_REGION = 40
+BLOCKS_IN_A_REGION = 12
+NEW_TRAINS_IN_A_REGION = 50
 NEW_TRAINS_IN_ONE_MASTER = 120
 PATHS_PER_BLOCK = 12
 SECONDS_PER_REGION = 1.0
 FRUITLESS_MASTERS = 8
 FRUITLESS_REGIONS_PER_TRAIN = 10
 # The start is good and the model small: HiGHS's slow extras cost more than they find.
-REGION_OPTIONS = {"mip_allow_restart": False, "mip_heuristic_run_feasibility_jump": False}
+REGION_OPTIONS = {**NO_HEURISTICS, "mip_allow_restart": False}
 
 
 def improve_with_masters(
@@ -54,7 +55,7 @@ def improve_with_masters(
         _add_region_columns(columns, source, best, trains, blocks, donors, limit)
         master = MasterModel(columns, best, columns._block_index.keys() - set(blocks))
         turn = clock.share(0.5) if whole else clock.at_most(SECONDS_PER_REGION)
-        solution = master._solve(turn, **REGION_OPTIONS)
+        solution = master._solve(turn, REGION_OPTIONS)
         fruitless += 1
         if solution.plan and solution.cost is not None and solution.cost < cost:
             best, cost, fruitless = solution.plan, solution.cost, 0

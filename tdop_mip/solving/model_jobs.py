@@ -23,7 +23,7 @@ def master(send: Send, instance: Instance, plans: Sequence[Plan], clock: Clock, 
 def exact(send: Send, instance: Instance, incumbent: Plan, clock: Clock) -> None:
     model = ExactModel(instance, incumbent)
     report = Certifier(model._rail).reporter(partial(send, "bound"))
-    solution = model._solve(clock, report, partial(send, "plan"), **NO_HEURISTICS)
+    solution = model._solve(clock, NO_HEURISTICS, report, partial(send, "plan"))
     if solution.reason == "infeasible":
         cost = evaluate(instance, incumbent).cost
         raise RuntimeError(f"the exact model has no solution, though a plan costs {cost}")
