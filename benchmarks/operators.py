@@ -35,6 +35,7 @@ LEFT_OUT = {
     "ruin by station": Tuning(link_rate=1),
     "splitting": Tuning(split_rate=0),
     "discounts": Tuning(discount_rate=0),
+    "price noise": Tuning(noise_rate=0),
     "extending trains": Tuning(splice=False),
     "empty trains": Tuning(empty_trains=False),
     "joining": Tuning(joins=False),

@@ -40,6 +40,7 @@ class Tuning:
     missed_rate: float = 0.1
     split_rate: float = 0.6
     discount_rate: float = 0.6
+    noise_rate: float = 0.08
     empty_trains: bool = True
     joins: bool = True
     splice: bool = True
@@ -190,5 +191,5 @@ class _Search:
                     self._move(worker, state, count * MENDING_MOVES, factor * temperature)
                 if state.progress.best_cost > host.plan.cost + PROMISING * self.scale:
                     break
-            if state.progress.best_cost < host.plan.cost - 1e-7 * self.scale:
+            if state.progress.best_cost < host.plan.cost * (1 - 1e-13):
                 self.population[index] = self._member(state)

@@ -9,6 +9,7 @@ one it finds is counted exactly when it is applied.
 from heuristics.kernels.compiler import kernel
 from heuristics.kernels.journal import touch
 from heuristics.kernels.labels import draft, estimate, next_label, offer
+from heuristics.kernels.rng import uniform
 from heuristics.kernels.state import NONE, State
 from heuristics.kernels.surgery import join_trains, new_train
 from heuristics.kernels.trains import (
@@ -179,7 +180,10 @@ def _ride_run(s: State, index: int, r: int, offset: int, cost: float) -> None:
     """Offer every station ahead on a new run."""
     before, run, prices = s.labels[index], s.runs[r], s.prices
     cost += prices.run + prices.train_mile * run.miles
-    cost += prices.crew * imbalance_change(s.crew_balance[run.segment], run.direction)
+    balance = s.crew_balance[run.segment]
+    if before.aboard and before.run != NONE and s.runs[before.run].segment == run.segment:
+        balance -= run.direction  # the way back over the run before
+    cost += prices.crew * imbalance_change(balance, run.direction)
     opened = before.opened if before.aboard else run.origin
     closing = _closing_price(s, opened, run.destination)
     hope = min(closing, 0.0)
@@ -195,6 +199,8 @@ def _ride_run(s: State, index: int, r: int, offset: int, cost: float) -> None:
             return
         if position == offset + 1:
             if links > s.rules.links_per_train or not run_is_open(s, r, index):
+                return
+            if prices.skip_rate > 0 and uniform(s) < prices.skip_rate:
                 return
             label = s.labels[_continue(s, index, NONE, r, offset)]
             label.work, label.links, label.opened = work, links, opened

@@ -66,7 +66,7 @@ def keep_move(s: State) -> None:
 @kernel
 def tolerance(s: State) -> float:
     """Smaller differences in cost are rounding."""
-    return 1e-7 * s.rules.cost_scale
+    return 1e-13 * (total_cost(s) + s.rules.cost_scale)
 
 
 @entry_point

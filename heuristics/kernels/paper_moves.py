@@ -29,7 +29,7 @@ def _set_paper_prices(s: State, b: int, existing: bool, new: bool, both: bool) -
     prices.train_mile, prices.run = TIE / 400, TIE * unit / 1e7
     prices.swap_factor = prices.start = prices.work = prices.crew = prices.imbalance = 0.0
     prices.use_existing, prices.use_new, prices.use_both = existing, new, both
-    prices.splice = False
+    prices.splice, prices.skip_rate = False, 0.0
     return shortest + (s.rules.legs_per_block + 1) * prices.swap
 
 

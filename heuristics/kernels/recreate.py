@@ -8,6 +8,7 @@ from heuristics.kernels.trains import operating_cost
 
 LEAST_DISCOUNT = 0.3
 MENDABLE_SHARE = 0.4
+NOISY_SKIP_RATE = 0.15
 
 
 @kernel
@@ -18,9 +19,20 @@ def set_marginal_prices(s: State, b: int, discount: float) -> None:
     prices.start, prices.work = discount * rules.start_cost, discount * rules.work_cost
     prices.train_mile = discount * rules.train_mile_cost
     prices.crew, prices.imbalance = discount * rules.crew_cost, discount * rules.imbalance_cost
-    prices.swap = prices.run = prices.late_start = prices.early_end = 0.0
+    prices.swap = prices.run = prices.late_start = prices.early_end = prices.skip_rate = 0.0
     prices.use_existing = prices.use_new = True
     prices.use_both, prices.splice = False, s.tuning.splice
+
+
+@kernel
+def _blur_prices(s: State) -> None:
+    """Without this a block that is alone would always take the same path, right or wrong."""
+    prices = s.prices
+    penalties = uniform(s) ** 2
+    prices.crew *= penalties
+    prices.imbalance *= penalties
+    prices.work *= 2 * uniform(s)
+    prices.skip_rate = NOISY_SKIP_RATE
 
 
 @kernel
@@ -31,6 +43,7 @@ def recreate(s: State, allowance: float) -> bool:
     first_discount = 1.0
     if uniform(s) < tuning.discount_rate:
         first_discount = LEAST_DISCOUNT + uniform(s) * (1 - LEAST_DISCOUNT)
+    is_noisy = uniform(s) < tuning.noise_rate
     cars_to_come, least_to_come = 0, 0.0
     for index in range(count):
         cars_to_come += s.blocks[s.ruined[index]].cars
@@ -46,6 +59,8 @@ def recreate(s: State, allowance: float) -> bool:
             return False
         discount = first_discount + (1 - first_discount) * index / max(count - 1, 1)
         set_marginal_prices(s, b, discount)
+        if is_noisy:
+            _blur_prices(s)
         insert_block(s, b, min(block.missed_cost, block.least_cost + room) + mendable)
         cars_to_come -= block.cars
         least_to_come -= block.least_cost

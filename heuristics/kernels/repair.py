@@ -2,7 +2,7 @@
 
 from heuristics.kernels.compiler import kernel
 from heuristics.kernels.insertion import run_is_open
-from heuristics.kernels.journal import touched_train
+from heuristics.kernels.journal import tolerance, touched_train
 from heuristics.kernels.rng import below, uniform
 from heuristics.kernels.state import NONE, State
 from heuristics.kernels.surgery import can_split, cut_train, join_saving, join_trains, new_train
@@ -27,10 +27,14 @@ def tidy(s: State, split_rate: float) -> None:
 @kernel
 def add_empty_trains(s: State) -> None:
     """Run empty trains from and to the unsettled stations while imbalance savings pay for them."""
+    # Joining will usually trade the start for a work event, or for nothing; but not always.
+    start_price = min(s.rules.start_cost, s.rules.work_cost) / 2
+    if uniform(s) < s.tuning.noise_rate:
+        start_price = s.rules.start_cost
     index = 0
     while index < s.progress.unsettled and s.totals.trains < len(s.trains):
         v = s.unsettled_stations[index]
-        if not _add_empty_train(s, v, s.stations[v].balance > 0):
+        if not _add_empty_train(s, v, s.stations[v].balance > 0, start_price):
             index += 1
 
 
@@ -42,14 +46,12 @@ def _empty_run_cost(s: State, r: int) -> float:
 
 
 @kernel
-def _add_empty_train(s: State, v: int, inbound: bool) -> bool:
+def _add_empty_train(s: State, v: int, inbound: bool, start_price: float) -> bool:
     """The best train of one or two runs out of ``v``, or into it, if it saves anything."""
     rules, station = s.rules, s.stations[v]
     flip, step = int(inbound), -1 if inbound else 1
-    # Joining will usually trade its start for a work event, or for nothing.
-    fixed = min(rules.start_cost, rules.work_cost) / 2
-    fixed += rules.imbalance_cost * imbalance_change(station.balance, step)
-    least, near, far = -1e-7 * rules.cost_scale, NONE, NONE
+    fixed = start_price + rules.imbalance_cost * imbalance_change(station.balance, step)
+    least, near, far = -tolerance(s), NONE, NONE
     for place in range(station.first_crossing, station.end_of_origins):
         r = s.crossings[place].run
         middle = s.stations[s.runs[r].destination]

@@ -24,13 +24,14 @@ def header_of(cells: Sequence[Any]) -> str | None:
 
 
 class SectionScanner:
-    """Reads rows from the top. A section starts at its title, or at its header if untitled."""
+    """A section starts at its title, or at its header in a file without titles."""
 
     def __init__(self, raw: RawTables, titled: str | None = None) -> None:
         self.raw = raw
         self.table = titled
         self.awaits_header = titled is not None
         self.skips_titles = titled is not None
+        self.has_titles = titled is not None
         self.header: Sequence[Any] = ()
         self.columns: dict[str, int] | None = None
 
@@ -41,12 +42,14 @@ class SectionScanner:
                 continue
             if len(filled) == 1 and label_key(filled[0]) in TABLE_BY_TITLE:
                 self.table, self.awaits_header = TABLE_BY_TITLE[label_key(filled[0])], True
+                self.has_titles = True
             elif self.awaits_header and self.table:
                 if len(filled) > 1 or not self.skips_titles:
                     self.start(header_of(cells) or self.table, place, cells)
             elif self.is_repeated_header(cells):
                 continue
-            elif table := header_of(cells):
+            # Among titles, a row such as "Node1;Node2" can only be data.
+            elif not self.has_titles and (table := header_of(cells)):
                 self.start(table, place, cells)
             elif not (len(filled) == 1 and str(filled[0]).startswith("#")):
                 self.add(place, cells)

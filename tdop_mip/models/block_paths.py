@@ -99,6 +99,14 @@ class RideNetwork:
                     entry = (*stations, option.station), (*rides, option.ride)
                     heapq.heappush(queue, (key, next(order), reached, *entry))
 
+    def direct_paths(self, b: int, wanted: int) -> Iterator[BlockPath]:
+        """Single rides from origin to destination, the shortest first."""
+        rail = self.rail
+        options = [o for o in self._fitting(b, rail.origin[b]) if o.station == rail.destination[b]]
+        options.sort(key=lambda option: (option.miles, self.rng.random()))
+        for option in options[: wanted if rail.deliverable[b] else 0]:
+            yield BlockPath(rail.instance.blocks[b].name, (option.ride,))
+
     def substitutes(self, path: BlockPath, wanted: int) -> Iterator[BlockPath]:
         """Paths that swap where this one does, on other trains that go no further."""
         b = self.columns._block_index[path.block]

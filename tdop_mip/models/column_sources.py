@@ -48,15 +48,18 @@ class TrainSource:
                 yield self.column((run,), {*ends, *busy})
                 yield TrainColumn((run[::-1],), ())
 
-    def variants(self, train: TrainColumn, busy: Collection[str]) -> Iterator[TrainColumn]:
-        """Sub-routes of a train, and the train with one stop less or more."""
-        route = train.route
+    def sub_routes(self, train: TrainColumn) -> Iterator[TrainColumn]:
+        """Stretches of whole runs, the train itself among them, with the stops that it has."""
         bounds = [0, *accumulate(len(run) - 1 for run in train.runs)]
         for first, start in enumerate(bounds):
             for last in range(first + 1, len(bounds)):
                 if last - first <= LONGEST_SUB_ROUTE or first == 0 or last == len(train.runs):
                     stops = tuple(p - start for p in train.stops if start < p < bounds[last])
                     yield TrainColumn(train.runs[first:last], stops)
+
+    def stop_variants(self, train: TrainColumn, busy: Collection[str]) -> Iterator[TrainColumn]:
+        """The train with one stop less or more."""
+        route = train.route
         room = len(train.stops) < self.rail.parameters.max_work_events
         for position in range(1, len(route) - 1):
             if position in train.stops or (room and route[position] in busy):

@@ -15,7 +15,7 @@ from tdop_core.rail_arrays import RailArrays
 from tdop_mip.models.base import PlanModel
 from tdop_mip.models.exact_layout import Layout, Passage
 from tdop_mip.models.exact_plans import read_plan_from, write_plan_into
-from tdop_mip.models.exact_size import require_small
+from tdop_mip.models.sizes import require_small
 
 
 class ExactModel(PlanModel):

@@ -3,7 +3,7 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from itertools import permutations
+from itertools import chain, permutations, product
 
 from lower_bounds.highs import NO_HEURISTICS
 from tdop_core.clock import Clock
@@ -14,14 +14,14 @@ from tdop_mip.models.block_paths import RideNetwork
 from tdop_mip.models.column_sources import TrainSource
 from tdop_mip.models.columns import Columns, TrainColumn, train_columns
 from tdop_mip.models.master import MasterModel
+from tdop_mip.models.sizes import MOST_BLOCKS_IN_ONE_MASTER
 
-MOST_BLOCKS_IN_ONE_MASTER = 12
 BLOCKS_IN_A_REGION = 12
 NEW_TRAINS_IN_A_REGION = 50
-NEW_TRAINS_IN_ONE_MASTER = 120
+NEW_TRAINS_IN_ONE_MASTER = 300
 PATHS_PER_BLOCK = 12
 SECONDS_PER_REGION = 1.0
-FRUITLESS_MASTERS = 8
+FRUITLESS_MASTERS = 40
 FRUITLESS_REGIONS_PER_TRAIN = 10
 # The start is good and the model small: HiGHS's slow extras cost more than they find.
 REGION_OPTIONS = {**NO_HEURISTICS, "mip_allow_restart": False}
@@ -113,9 +113,15 @@ def _add_region_columns(
     busy = ends | {train.route[position] for train in free for position in train.stops}
     along = [column for b in indices for column in source.along_block(b, busy)]
     short = [column for column in dict.fromkeys(along) if len(column.runs) == 1]
+    parts = [list(source.sub_routes(train)) for train in free]
     kinds = [
-        [variant for train in free for variant in source.variants(train, busy)],
-        [joined for pair in permutations(free, 2) for joined in source.joined(*pair)],
+        [*chain(*parts), *(v for train in free for v in source.stop_variants(train, busy))],
+        [
+            joined
+            for fronts, backs in permutations(parts, 2)
+            for pair in product(fronts, backs)
+            for joined in source.joined(*pair)
+        ],
         [
             joined
             for train in free
@@ -125,7 +131,7 @@ def _add_region_columns(
         along,
         [column for name in blocks for column in donors[name]],
     ]
-    for kind, share in zip(kinds, (0.4, 0.1, 0.15, 0.25, 0.1)):
+    for kind, share in zip(kinds, (0.35, 0.15, 0.15, 0.25, 0.1)):
         fresh = [column for column in dict.fromkeys(kind) if column not in columns._train_index]
         for column in source.rng.sample(fresh, min(len(fresh), round(share * limit))):
             columns._keep_train(column)
@@ -136,6 +142,7 @@ def _add_region_columns(
         own = columns.paths[path_index[name]]
         for path in (
             *network.substitutes(own, PATHS_PER_BLOCK),
+            *network.direct_paths(b, limit // 4),
             *network.cheapest_paths(b, PATHS_PER_BLOCK),
         ):
             columns._keep_path(path)

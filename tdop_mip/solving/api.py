@@ -14,7 +14,7 @@ from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
 from tdop_core.undeliverable import undeliverable_blocks
 from tdop_core.validation import seconds_fault
-from tdop_mip.models.exact_size import require_small
+from tdop_mip.models.sizes import require_small
 from tdop_mip.solving.ledger import Ledger
 from tdop_mip.solving.options import DEFAULT_SECONDS, Options, checked_options, choice_fault, refuse
 from tdop_mip.solving.progress import status_line

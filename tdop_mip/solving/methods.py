@@ -5,12 +5,13 @@ from heuristics.sa import paper_annealing
 from heuristics.team import Budget, Findings
 from tdop_core.clock import Clock
 from tdop_core.plan import Plan
-from tdop_mip.models.exact_size import MOST_BLOCKS_TO_TRY, is_small
+from tdop_mip.models.sizes import MOST_BLOCKS_IN_ONE_MASTER, MOST_BLOCKS_TO_TRY, is_small
 from tdop_mip.solving.background import Background
 from tdop_mip.solving.ledger import Ledger
 from tdop_mip.solving.options import DEFAULT_SECONDS, Options
 
 ANNEALING_SHARE_OF_MIP = 0.3
+ANNEALING_RUNS_FOR_ONE_MASTER = 6
 MASTER_SHARE_OF_HYBRID = 0.05
 BOUND_SHARE_OF_ONE_CORE = 0.5
 # Enough for `lns` to all but certainly find the optimum of an instance that `exact` can prove.
@@ -35,7 +36,10 @@ class Methods:
 
     def mip(self) -> None:
         job = self.ledger.launch("master", "model_jobs:master")
-        self._anneal(self._share_for_heuristic(ANNEALING_SHARE_OF_MIP))
+        # One master can combine whole plans, so it is worth having several.
+        is_whole = self.rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
+        clock = self._share_for_heuristic(ANNEALING_SHARE_OF_MIP)
+        self._anneal(clock, ANNEALING_RUNS_FOR_ONE_MASTER if is_whole else 1)
         self._master(job, self.clock)
 
     def exact(self) -> None:
@@ -49,7 +53,7 @@ class Methods:
         alongside = self.options.workers > 1
         bound = self._start_bound() if alongside else None
         share = 1.0 if alongside else 1 - BOUND_SHARE_OF_ONE_CORE
-        master_seconds = MASTER_SHARE_OF_HYBRID * min(self.clock.remaining, 10 * DEFAULT_SECONDS)
+        master_seconds = MASTER_SHARE_OF_HYBRID * (self.options.time_limit or DEFAULT_SECONDS)
         if len(self.rail.cars) > MOST_BLOCKS_FOR_HYBRID_MASTER:
             master_seconds = 0.0
             self.ledger.notes.append("master: skipped, as lns gains more at this size")
@@ -94,21 +98,17 @@ class Methods:
         """A number of iterations is carried out in full, unless the time limit itself ends it."""
         return self.clock.share(share) if self.options.iterations is None else self.clock
 
-    def _anneal(self, clock: Clock) -> None:
+    def _anneal(self, clock: Clock, runs: int = 1) -> None:
         options = self.options
-        budget = Budget(clock, options.iterations, fitted=options.time_limit is not None)
         with self.ledger.stage("sa"):
-            self._take(
-                paper_annealing(
-                    self.rail,
-                    budget,
-                    options.seed,
-                    options.workers,
-                    self.initial,
-                    self._watch,
-                    options.cooling,
-                )
-            )
+            for run in range(runs):
+                fitted = options.time_limit is not None and options.iterations is None
+                turn = clock.share(1 / (runs - run)) if fitted else clock
+                budget, seed = Budget(turn, options.iterations, fitted), options.seed + run * 2**64
+                start = (self.rail, budget, seed, options.workers, self.initial)
+                self._take(paper_annealing(*start, self._watch, options.cooling))
+                if clock.expired:
+                    break
 
     def _search(self, clock: Clock, moves: int | None, beside: Background | None = None) -> None:
         options = self.options
@@ -140,7 +140,7 @@ class Methods:
         self.ledger.offer(findings.best)
         self.ledger.moves += findings.moves
         self.ledger.warnings += findings.warnings
-        self.other_plans = findings.others
+        self.other_plans += [findings.best, *findings.others]
         if self.options.time_limit is None and self.options.iterations is not None:
             self.clock.limit = self.clock.elapsed + DEFAULT_SECONDS
 
@@ -160,7 +160,7 @@ class Methods:
 
     def _finish_bound(self, job: Background | None, share: float = 1.0) -> None:
         clock = self.clock.share(share)
-        if job is None and not self._has_time_for("bound", clock):
+        if self.ledger.is_proved or (job is None and not self._has_time_for("bound", clock)):
             return
         with self.ledger.stage("bound"):
             self.ledger.wait(job or self._start_bound(), clock)

@@ -10,7 +10,6 @@ from tests.support.instances import small
 from tests.support.states import current_plan, plan_of, routes, state_of
 
 LINE = {"AB": 10, "BC": 10, "CD": 10}
-DEAR_TRAINS = {"train_start_cost": 5000}
 
 
 def inserted(instance, plan, bound=math.inf):
@@ -33,11 +32,22 @@ def test_it_rides_a_train_with_room_and_opens_one_without():
 
 
 def test_it_starts_a_train_from_inside_a_run():
-    assert inserted(small(LINE, "AD", [("BC", 5)]), None) == (["ABCD"], (("t1", 1, 2),))
+    instance = small(LINE, "AD", [("BC", 5)], crew_imbalance_cost=0, train_imbalance_cost=0)
+    assert inserted(instance, None) == (["ABCD"], (("t1", 1, 2),))
+
+
+def test_it_prices_a_round_trip_as_balanced():
+    assert inserted(small(LINE, "AD", [("BC", 5)]), None)[0] in (["ABCDCBA"], ["DCBABCD"])
 
 
 def test_it_extends_a_train_and_joins_the_front_of_another():
-    instance = small(LINE, "AB BC CD", [("AB", 5), ("CD", 5), ("AD", 5)], **DEAR_TRAINS)
+    instance = small(
+        LINE,
+        "AB BC CD",
+        [("AB", 5), ("CD", 5), ("AD", 5)],
+        max_swaps_per_block=0,
+        train_start_cost=5000,
+    )
     plan = plan_of(["AB", "CD"], b1=[("t1", 0, 1)], b2=[("t2", 0, 1)])
     assert inserted(instance, plan) == (["ABCD"], (("t1", 0, 3),))
 

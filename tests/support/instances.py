@@ -1,6 +1,7 @@
 """Instances for tests: small ones written in a line, and seeded random ones full of corners."""
 
 import random
+from dataclasses import replace
 from itertools import combinations
 
 import networkx as nx
@@ -105,4 +106,8 @@ def random_instance(
 
 def tiny_instance(seed):
     """Small enough for `brute_force`."""
-    return random_instance(seed, (3, 4), (1, 3), (1, 2, 2, 2), extra_links=1)
+    instance = random_instance(seed, (3, 4), (1, 3), (1, 2, 2, 2), extra_links=1)
+    if sum(link.max_trains for link in instance.links) <= 6:
+        return instance
+    narrow = [link._replace(max_trains=1) for link in instance.links[:2]]
+    return replace(instance, links=[*narrow, *instance.links[2:]])

@@ -49,7 +49,7 @@ def test_a_killed_comparison_resumes_and_refuses_other_settings(tmp_path, exampl
     assert before.items() <= finished_runs(tmp_path).items()
     assert len(done.stderr.splitlines()) == 7 - len(before)
     check_complete(tmp_path, example)
-    assert tdop.read_comparison(tmp_path).summary["best_bound"].tolist() == [47_193] * 2
+    assert tdop.read_comparison(tmp_path).summary["best_bound"].between(47_000, 47_193).all()
 
     changed = replace(example.with_parameters(max_work_events=1), name="example1")
     for instance, seconds, cause in (

@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 
 import openpyxl
 import pytest
@@ -71,7 +72,7 @@ def test_both_reports_work_offline_in_a_browser(result, tmp_path):
 
     tdop.report(result.instance, result.plan, tmp_path / "plan.html")
     tdop.compare(
-        [result.instance, renamed(result.instance, ["$x^$"])],
+        [result.instance, replace(result.instance, name="$x^$")],
         ["lns"],
         seeds=1,
         time_limit=0.2,

@@ -17,7 +17,7 @@ ODD = {
     "nothing at all": (tdop.Instance([], [], [], []), 0),
     "no blocks": (small(LINE, "AC", []), 0),
     "no crew segments": (small(LINE, "", [("AC", 2)]), 10_000),
-    "disconnected": (small({"AB": 10, "CD": 10}, "AB CD", [("AC", 1), ("AB", 4)]), 5630),
+    "disconnected": (small({"AB": 10, "CD": 10}, "AB CD", [("AC", 1), ("AB", 4)]), 5980),
     "already there": (small(LINE, "AC", [("AA", 2)]), 0),
     "too long": (small(LINE, "AC", [("AC", 101)]), 505_000),
     "closed links": (small(LINE, "AC", [("AC", 2)], max_trains=0), 10_000),

@@ -1,10 +1,11 @@
-"""Which instances the exact model can take on. Kept apart so that asking imports no Pyomo."""
+"""Which instances the models can take whole. Kept apart so that asking imports no Pyomo."""
 
 from itertools import islice
 
 from tdop_core.errors import InputError
 from tdop_core.rail_arrays import RailArrays
 
+MOST_BLOCKS_IN_ONE_MASTER = 12
 MOST_BLOCKS = 60
 MOST_PATHS = 60
 # Beyond this, `hybrid` gets more from the relaxation than from the exact model.
