@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from heuristics.kernels import state
-from heuristics.kernels.trains import POSITION_MASK
+from heuristics.kernels.trains import POSITION_BITS, POSITION_MASK
 from tdop_core.crew_network import Path
+from tdop_core.errors import InputError
 from tdop_core.exact_numbers import as_integers
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import Floats, RailArrays
@@ -96,6 +97,10 @@ class NetworkTables:
         self.legs_per_train = min(unit.max_blocks_per_train, cargo)
         in_use = max(blocks * min(self.legs_per_block + 1, 6), len(trains))
         self.train_slots = in_use + self.links_per_train + self.legs_per_block + 1
+        if self.links_per_train > POSITION_MASK or self.train_slots >= 2**31 >> POSITION_BITS:
+            raise InputError(
+                "the start plan has too many trains, or too long a one, to search from"
+            )
 
     def _index_crossings(self) -> None:
         found = sorted(

@@ -85,8 +85,14 @@ def can_split(s: State, t: int, position: int) -> bool:
         return False
     for index in range(s.trains[t].legs):
         leg = s.cargo[t, index]
-        if leg.board < position < leg.alight and not _can_swap_at(s, leg.block, here.station):
-            return False
+        if leg.board < position < leg.alight:
+            if not _can_swap_at(s, leg.block, here.station):
+                return False
+            # A start plan may have a block aboard twice; it cannot swap twice at one station.
+            for earlier in range(index):
+                twin = s.cargo[t, earlier]
+                if twin.block == leg.block and twin.board < position < twin.alight:
+                    return False
     return True
 
 

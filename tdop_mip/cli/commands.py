@@ -78,23 +78,24 @@ def solve(
     ] = None,
 ) -> None:
     """Find a plan, with its costs, a lower bound and the gap."""
-    clock = Clock(started=STARTED)
+    from tdop_mip.solving.options import checked_options
+
+    given = _given(
+        start_temperature=start_temperature,
+        final_temperature=final_temperature,
+        factor=cooling_factor,
+        cycle_length=cycle_length,
+    )
+    cooling = tdop.Cooling(**given) if given else None
+    options = checked_options(method, time_limit, iterations, seed, workers, cooling)
+    if out is not None:
+        _check_output(out, instance)
+    problem, clock = tdop.read(instance), Clock(started=STARTED)
     with stop_on_signals(clock):
         from tdop_mip.cli.output import print_result
         from tdop_mip.solving.api import run_method
-        from tdop_mip.solving.options import checked_options
 
-        given = _given(
-            start_temperature=start_temperature,
-            final_temperature=final_temperature,
-            factor=cooling_factor,
-            cycle_length=cycle_length,
-        )
-        cooling = tdop.Cooling(**given) if given else None
-        options = checked_options(method, time_limit, iterations, seed, workers, cooling)
-        if out is not None:
-            _check_output(out, instance)
-        result = run_method(tdop.read(instance), options, initial, clock, None)
+        result = run_method(problem, options, initial, clock, None)
         try:
             if out is not None:
                 result.save(out)

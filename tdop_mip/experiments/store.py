@@ -26,6 +26,10 @@ _SETTINGS_TYPES = {
     "hardware": str,
     "versions": dict,
 }
+_INSTANCE_FACTS = {
+    *("fingerprint", "stem", "stations", "blocks"),
+    *("known_as", "known_cost", "known_bound"),
+}
 
 
 class Store:
@@ -35,6 +39,9 @@ class Store:
         for key, kind in _SETTINGS_TYPES.items():
             if not isinstance(self.settings.get(key), kind):
                 raise InputError(f"{folder / SETTINGS}: {key!r} is missing or damaged")
+        for label, facts in self.settings["instances"].items():
+            if not isinstance(facts, dict) or not facts.keys() >= _INSTANCE_FACTS:
+                raise InputError(f"{folder / SETTINGS}: the instance {label!r} is damaged")
 
     @classmethod
     def prepare(

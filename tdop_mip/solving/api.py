@@ -62,8 +62,9 @@ def solve(
     """
     options = checked_options(method, time_limit, iterations, seed, workers, cooling)
     clock = Clock()
+    problem = as_instance(instance)  # a download must stay open to Ctrl-C
     with stop_on_signals(clock):
-        return run_method(as_instance(instance), options, initial, clock, progress)
+        return run_method(problem, options, initial, clock, progress)
 
 
 def run_method(
@@ -146,13 +147,15 @@ def run_bound(
         return Bound(total, method, clock.elapsed, terms)
     with stop_on_signals(clock), status_line(progress) as show:
         ledger = Ledger(rail, clock, show)
-        ledger.stage_name = method
+        ledger.stage_name, fallback = method, ledger.bound
         try:
             job = ledger.launch("bound", "bound_job:relaxation")
             ledger.wait(job.start(rail.instance, clock.early(), method == "mip"), clock)
         finally:
             ledger.close_jobs()
     value = ledger.checked_bound()
+    if value == fallback and not ledger.is_proved:
+        ledger.notes.append("this is the simple bound: the relaxation gave no better one in time")
     return Bound(
         value, method, clock.elapsed, {}, clock.stopped, (*ledger.warnings,), (*ledger.notes,)
     )

@@ -84,15 +84,21 @@ class Methods:
         if self._has_time_for("exact", self.clock):
             with ledger.stage("exact"):
                 job = ledger.launch("exact", "model_jobs:exact")
-                ledger.wait(
-                    job.start(self.rail.instance, ledger.plan, self.clock.early()), self.clock
-                )
-        if not (self.clock.expired or ledger.is_proved) and self.options.iterations is None:
-            # The exact model was too large or failed: the time left is better used than idle.
-            self.initial = ledger.plan
-            self._search(self.clock, None, beside=bound)
-        if bound:
+                job.start(self.rail.instance, ledger.plan, self.clock.early())
+                self._search_beside(job, bound)
+                ledger.wait(job, self.clock)
+        if bound and not (bound.finished or self.clock.expired):
             self._finish_bound(bound)
+
+    def _search_beside(self, exact: Background, bound: Background | None) -> None:
+        """Once a core is free, it looks for a better plan in case no proof comes in time."""
+        ledger, jobs = self.ledger, [exact, *filter(None, [bound])]
+        while self.options.iterations is None and not (self.clock.expired or ledger.is_proved):
+            if _running(jobs) < self.options.workers:
+                self.initial = ledger.plan
+                self._run_lns(self.clock, None, jobs)
+                return
+            ledger.poll(bound if exact.finished else exact)
 
     def _share_for_heuristic(self, share: float) -> Clock:
         """A number of iterations is carried out in full, unless the time limit itself ends it."""
@@ -109,26 +115,18 @@ class Methods:
                 self._take(paper_annealing(*start, self._watch, options.cooling))
                 if clock.expired:
                     break
+        self._limit_later_stages()
 
     def _search(self, clock: Clock, moves: int | None, beside: Background | None = None) -> None:
-        options = self.options
-
-        def busy() -> int:
-            return int(beside is not None and not beside.finished)
-
-        budget = Budget(clock, moves, fitted=options.iterations is None)
         with self.ledger.stage("lns"):
-            self._take(
-                ruin_and_recreate(
-                    self.rail,
-                    budget,
-                    options.seed,
-                    options.workers,
-                    self.initial,
-                    self._watch,
-                    busy,
-                )
-            )
+            self._run_lns(clock, moves, [beside] if beside else [])
+        self._limit_later_stages()
+
+    def _run_lns(self, clock: Clock, moves: int | None, beside: list[Background]) -> None:
+        options = self.options
+        budget = Budget(clock, moves, fitted=options.iterations is None)
+        start = (self.rail, budget, options.seed, options.workers, self.initial)
+        self._take(ruin_and_recreate(*start, self._watch, lambda: _running(beside)))
 
     def _watch(self, cost: float) -> bool:
         self.ledger.claim(cost)
@@ -141,6 +139,8 @@ class Methods:
         self.ledger.moves += findings.moves
         self.ledger.warnings += findings.warnings
         self.other_plans += [findings.best, *findings.others]
+
+    def _limit_later_stages(self) -> None:
         if self.options.time_limit is None and self.options.iterations is not None:
             self.clock.limit = self.clock.elapsed + DEFAULT_SECONDS
 
@@ -172,3 +172,7 @@ class Methods:
             self.ledger.notes.append(f"{stage}: skipped for lack of time")
             return False
         return True
+
+
+def _running(jobs: list[Background]) -> int:
+    return sum(not job.finished for job in jobs)

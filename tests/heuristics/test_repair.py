@@ -48,3 +48,9 @@ def test_a_join_respects_the_limits():
         tables, state = touched(small(LINE, "AB BC", [("AB", 5), ("BC", 5)], **limits), plan)
         join_touched(state)
         assert len(routes(tables, state)) == trains
+
+
+def test_a_train_is_not_split_under_a_block_that_is_aboard_twice():
+    instance = small({"AB": 10, "BC": 10, "BD": 10}, "AB BC BD", [("AD", 5)])
+    plan = plan_of(["AB BC CB BD"], b1=[("t1", 0, 3), ("t1", 1, 4)])
+    assert not can_split(touched(instance, plan)[1], 0, 2)

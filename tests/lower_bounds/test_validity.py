@@ -13,6 +13,7 @@ from lower_bounds.simple import simple_bound
 from lower_bounds.strong import strong_bound
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
+from tdop_mip.solving import model_jobs
 from tests.support.brute_force import optimum
 from tests.support.instances import grid, random_instance, small, tiny_instance
 
@@ -21,12 +22,11 @@ def check_against(best, instance, incumbent):
     rail = RailArrays(instance)
     lp, mip = (strong_bound(rail, Clock(), integer) for integer in (False, True))
     assert simple_bound(rail) <= lp <= mip <= best + 1e-9
-    solution = tdop.ExactModel(instance, incumbent).solve()
-    assert solution.reason == "solved"
-    assert solution.cost == pytest.approx(best, abs=1e-6)
-    certifier = Certifier(rail)
-    assert certifier.certify(solution.master_bound) == solution.cost
-    return mip
+    sent = {"plan": [], "bound": [0.0]}
+    model_jobs.exact(lambda kind, content: sent[kind].append(content), instance, incumbent, Clock())
+    cost = min(tdop.evaluate(instance, plan).cost for plan in sent["plan"])
+    assert cost == pytest.approx(best, abs=1e-6)
+    assert max(sent["bound"]) == cost
 
 
 @pytest.mark.parametrize("seed", range(300))
