@@ -85,6 +85,7 @@ class PlanModel(ABC):
         options: Mapping[str, object],
         on_bound: Callable[[float], None] | None = None,
         on_plan: Callable[[Plan], None] | None = None,
+        only_if_better: bool = False,
     ) -> ModelSolution:
         variables, problem = _to_arrays(self.model)
         start = _point(variables)
@@ -108,6 +109,8 @@ class PlanModel(ABC):
             clock, start if points else None, on_bound, report if on_plan else None
         )
         points += [] if outcome.values is None else [outcome.values]
+        if only_if_better:
+            points = [x for x in points if problem.cost @ (x - start) < 0]
         # Within its tolerances HiGHS may overload a train; the evaluator has the last word.
         found = filter(None, map(legal_plan, sorted(points, key=lambda x: problem.cost @ x)))
         cost, plan = next(found, (None, None))

@@ -43,10 +43,19 @@ class MasterModel(PlanModel):
     def __init__(
         self, columns: Columns, start: Plan | None = None, fixed_blocks: Iterable[str] = ()
     ) -> None:
-        super().__init__(columns._rail, "master")
-        self.columns = columns
         start = start or Plan()
         require_legal(columns.instance, start, "the start plan")
+        self._build(columns, start, fixed_blocks)
+
+    @classmethod
+    def _from_legal(cls, columns: Columns, start: Plan, fixed: Iterable[str]) -> "MasterModel":
+        master = cls.__new__(cls)
+        master._build(columns, start, fixed)
+        return master
+
+    def _build(self, columns: Columns, start: Plan, fixed_blocks: Iterable[str]) -> None:
+        super().__init__(columns._rail, "master")
+        self.columns = columns
         start_trains, start_paths = columns._keep_plan(start)
         fixed = set(fixed_blocks)
         if unknown := fixed - start_paths.keys():
@@ -102,12 +111,14 @@ class MasterModel(PlanModel):
     def _add_load_rows(self) -> None:
         rail, columns, x, y = self._rail, self.columns, self.model.use_train, self.model.use_path
         legs, aboard = defaultdict(list), defaultdict(list)
-        for p in y:
+        in_play = {t for p, use in y.items() if not use.fixed for t, _, _ in columns.paths[p].rides}
+        for p, use in y.items():
             b = columns._block_index[columns.paths[p].block]
             for t, board, alight in columns.paths[p].rides:
-                legs[t].append(y[p])
-                for position in range(board, alight):
-                    aboard[t, position].append((b, y[p]))
+                if t in in_play:
+                    legs[t].append(use)
+                    for position in range(board, alight):
+                        aboard[t, position].append((b, use))
         most = rail.parameters.max_blocks_per_train
         self._add_rows(
             "blocks_per_train",
@@ -141,6 +152,7 @@ class MasterModel(PlanModel):
             {
                 link: pyo.quicksum(n * x[t] for t, n in passages.items()) <= links[link].max_trains
                 for link, passages in self._passages.items()
+                if passages.total() > links[link].max_trains
             },
         )
 

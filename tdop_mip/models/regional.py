@@ -1,8 +1,10 @@
 """Improving a plan with the master: whole on a small instance, a region at a time otherwise."""
 
 import random
+import threading
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, permutations, product
 
 from lower_bounds.highs import NO_HEURISTICS
@@ -10,6 +12,7 @@ from tdop_core.clock import Clock
 from tdop_core.evaluator import evaluate
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
+from tdop_mip.models.base import ModelSolution
 from tdop_mip.models.block_paths import RideNetwork
 from tdop_mip.models.column_sources import TrainSource
 from tdop_mip.models.columns import Columns, TrainColumn, train_columns
@@ -19,7 +22,7 @@ from tdop_mip.models.sizes import MOST_BLOCKS_IN_ONE_MASTER
 BLOCKS_IN_A_REGION = 12
 NEW_TRAINS_IN_A_REGION = 50
 NEW_TRAINS_IN_ONE_MASTER = 300
-PATHS_PER_BLOCK = 12
+PATHS_PER_BLOCK = 20
 SECONDS_PER_REGION = 1.0
 FRUITLESS_MASTERS = 40
 FRUITLESS_REGIONS_PER_TRAIN = 10
@@ -32,34 +35,69 @@ def improve_with_masters(
     plans: Sequence[Plan],
     clock: Clock,
     seed: int,
+    workers: int,
     on_plan: Callable[[Plan], None],
 ) -> None:
     """Start from ``plans[0]``, take columns from the others too, and report each better plan."""
-    rng = random.Random(seed)
-    source = TrainSource(rail, rng)
-    best, others = plans[0], plans[1:]
-    cost = evaluate(rail.instance, best).cost
-    whole = rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
-    donors = _trains_by_block(others)
-    patience = FRUITLESS_MASTERS if whole else FRUITLESS_REGIONS_PER_TRAIN * (1 + len(best.trains))
-    fruitless = 0
-    while fruitless < patience and not clock.expired:
-        columns = Columns._sharing(rail)
-        if whole:
-            trains, blocks = [train.id for train in best.trains], list(columns._block_index)
-            for plan in others:
+    rounds = _Rounds(rail, plans, clock, on_plan)
+    # Pyomo holds the interpreter lock for about half of a round, so a third thread only waits.
+    rngs = [random.Random(f"{seed} {worker}") for worker in range(min(workers, 2))]
+    with ThreadPoolExecutor(len(rngs)) as pool:
+        list(pool.map(rounds.work, rngs))
+
+
+class _Rounds:
+    def __init__(
+        self, rail: RailArrays, plans: Sequence[Plan], clock: Clock, on_plan: Callable[[Plan], None]
+    ) -> None:
+        self.rail, self.clock, self.on_plan = rail, clock, on_plan
+        self.best, *self.others = plans
+        self.cost = evaluate(rail.instance, self.best).cost
+        self.donors = _trains_by_block(self.others)
+        self.is_whole = rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
+        regions = FRUITLESS_REGIONS_PER_TRAIN * (1 + len(self.best.trains))
+        self.patience = FRUITLESS_MASTERS if self.is_whole else regions
+        self.fruitless = 0
+        self.lock = threading.Lock()
+
+    def work(self, rng: random.Random) -> None:
+        source = TrainSource(self.rail, rng)
+        while self.fruitless < self.patience and not self.clock.expired:
+            start = self.best
+            solution = self._round(start, source)
+            with self.lock:
+                self.fruitless += 1
+                if solution.plan and self.best is not start:
+                    self._keep(self._merge(solution.plan))
+                self._keep(solution)
+
+    def _round(self, start: Plan, source: TrainSource) -> ModelSolution:
+        columns = Columns._sharing(self.rail)
+        if self.is_whole:
+            trains, blocks = [train.id for train in start.trains], list(columns._block_index)
+            for plan in self.others:
                 columns._keep_plan(plan)
         else:
-            trains, blocks = _choose_region(rail, best, rng)
-        limit = NEW_TRAINS_IN_ONE_MASTER if whole else NEW_TRAINS_IN_A_REGION
-        _add_region_columns(columns, source, best, trains, blocks, donors, limit)
-        master = MasterModel(columns, best, columns._block_index.keys() - set(blocks))
-        turn = clock.share(0.5) if whole else clock.at_most(SECONDS_PER_REGION)
-        solution = master._solve(turn, REGION_OPTIONS)
-        fruitless += 1
-        if solution.plan and solution.cost is not None and solution.cost < cost:
-            best, cost, fruitless = solution.plan, solution.cost, 0
-            on_plan(best)
+            trains, blocks = _choose_region(self.rail, start, source.rng)
+        limit = NEW_TRAINS_IN_ONE_MASTER if self.is_whole else NEW_TRAINS_IN_A_REGION
+        _add_region_columns(columns, source, start, trains, blocks, self.donors, limit)
+        return self._solve(columns, start, columns._block_index.keys() - set(blocks))
+
+    def _merge(self, plan: Plan) -> ModelSolution:
+        """Another thread has improved the same start: a master over both plans takes both gains."""
+        columns = Columns._sharing(self.rail)
+        (_, ours), (_, theirs) = columns._keep_plan(plan), columns._keep_plan(self.best)
+        return self._solve(columns, self.best, {b for b in ours if ours[b] == theirs[b]})
+
+    def _solve(self, columns: Columns, start: Plan, fixed: set[str]) -> ModelSolution:
+        master = MasterModel._from_legal(columns, start, fixed)
+        turn = self.clock.share(0.5) if self.is_whole else self.clock.at_most(SECONDS_PER_REGION)
+        return master._solve(turn, REGION_OPTIONS, only_if_better=True)
+
+    def _keep(self, solution: ModelSolution) -> None:
+        if solution.plan and solution.cost is not None and solution.cost < self.cost:
+            self.best, self.cost, self.fruitless = solution.plan, solution.cost, 0
+            self.on_plan(self.best)
 
 
 def _trains_by_block(plans: Sequence[Plan]) -> dict[str, list[TrainColumn]]:

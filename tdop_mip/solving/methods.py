@@ -10,7 +10,8 @@ from tdop_mip.solving.background import Background
 from tdop_mip.solving.ledger import Ledger
 from tdop_mip.solving.options import DEFAULT_SECONDS, Options
 
-ANNEALING_SHARE_OF_MIP = 0.3
+# After its first seconds `sa` gains less than the master does.
+ANNEALING_SHARE_OF_MIP = 0.1
 ANNEALING_RUNS_FOR_ONE_MASTER = 6
 MASTER_SHARE_OF_HYBRID = 0.05
 BOUND_SHARE_OF_ONE_CORE = 0.5
@@ -40,7 +41,7 @@ class Methods:
         is_whole = self.rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
         clock = self._share_for_heuristic(ANNEALING_SHARE_OF_MIP)
         self._anneal(clock, ANNEALING_RUNS_FOR_ONE_MASTER if is_whole else 1)
-        self._master(job, self.clock)
+        self._master(job, self.clock, self.options.workers)
 
     def exact(self) -> None:
         self._prove(with_master=False)
@@ -144,14 +145,13 @@ class Methods:
         if self.options.time_limit is None and self.options.iterations is not None:
             self.clock.limit = self.clock.elapsed + DEFAULT_SECONDS
 
-    def _master(self, job: Background, clock: Clock) -> None:
+    def _master(self, job: Background, clock: Clock, workers: int = 1) -> None:
         ledger = self.ledger
         if self._has_time_for("master", clock):
             with ledger.stage("master"):
                 plans = [ledger.plan, *self.other_plans]
-                ledger.wait(
-                    job.start(self.rail.instance, plans, clock.early(), self.options.seed), clock
-                )
+                job.start(self.rail.instance, plans, clock.early(), self.options.seed, workers)
+                ledger.wait(job, clock)
         job.close()
 
     def _start_bound(self) -> Background:

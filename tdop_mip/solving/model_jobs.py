@@ -15,9 +15,11 @@ from tdop_mip.models.regional import improve_with_masters
 from tdop_mip.solving.bound_job import Send
 
 
-def master(send: Send, instance: Instance, plans: Sequence[Plan], clock: Clock, seed: int) -> None:
+def master(
+    send: Send, instance: Instance, plans: Sequence[Plan], clock: Clock, seed: int, workers: int
+) -> None:
     """Sends plans only: a restricted master's dual bound is no bound on the problem."""
-    improve_with_masters(RailArrays(instance), plans, clock, seed, partial(send, "plan"))
+    improve_with_masters(RailArrays(instance), plans, clock, seed, workers, partial(send, "plan"))
 
 
 def exact(send: Send, instance: Instance, incumbent: Plan, clock: Clock) -> None:

@@ -64,7 +64,7 @@ def test_regional_masters_improve_a_poor_plan():
         if len(plans) == 3:
             clock.stop()
 
-    improve_with_masters(RailArrays(instance), [start.plan], clock, 0, keep)
+    improve_with_masters(RailArrays(instance), [start.plan], clock, 0, 2, keep)
     assert all(found.feasible for found in plans)
     assert start.cost > plans[0].cost > plans[1].cost > plans[2].cost
 
