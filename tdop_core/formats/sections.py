@@ -1,6 +1,7 @@
 """Finding the five sections in a grid of cells, from a CSV file or a sheet."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain, pairwise
 from typing import Any
 
 from tdop_core.errors import InputError, quoted
@@ -30,21 +31,20 @@ class SectionScanner:
         self.raw = raw
         self.table = titled
         self.awaits_header = titled is not None
-        self.skips_titles = titled is not None
         self.has_titles = titled is not None
         self.header: Sequence[Any] = ()
         self.columns: dict[str, int] | None = None
 
     def scan(self, grid: Grid) -> None:
-        for place, cells in grid:
+        rows = ((place, cells) for place, cells in grid if not all(map(is_blank, cells)))
+        for (place, cells), (_, following) in pairwise(chain(rows, [("", ())])):
             filled = [cell for cell in cells if not is_blank(cell)]
-            if not filled:
-                continue
-            if len(filled) == 1 and label_key(filled[0]) in TABLE_BY_TITLE:
-                self.table, self.awaits_header = TABLE_BY_TITLE[label_key(filled[0])], True
-                self.has_titles = True
+            titled = TABLE_BY_TITLE.get(label_key(filled[0]))
+            # A title may have a note beside it, if its header follows.
+            if titled and (len(filled) == 1 or header_of(following) == titled):
+                self.table, self.awaits_header, self.has_titles = titled, True, True
             elif self.awaits_header and self.table:
-                if len(filled) > 1 or not self.skips_titles:
+                if len(filled) > 1:
                     self.start(header_of(cells) or self.table, place, cells)
             elif self.is_repeated_header(cells):
                 continue
@@ -72,7 +72,8 @@ class SectionScanner:
             self.refuse_split_number(place, cells)
         rows = self.raw.rows[self.table]
         found = {key: cells[at] if at < len(cells) else None for key, at in self.columns.items()}
-        rows.append(Row(place, found))
+        if not all(map(is_blank, found.values())):
+            rows.append(Row(place, found))
         most = MAX_ROWS.get(self.table, 1000)
         if len(rows) > most:
             cause = f"the {self.table} are above the limit of {most:,}"

@@ -77,9 +77,11 @@ def print_bound(found: Bound) -> None:
 def print_comparison(comparison: Comparison, folder: str) -> None:
     from tdop_mip.experiments.renderings import cells
 
-    for frame in (comparison.summary, comparison.tests):
-        header, rows, alignment = cells(frame)
-        _print_table(header, rows, alignment, fold=False)
+    summary, keys = comparison.summary, ["instance", "method"]
+    costs = summary[[*keys, "runs", "best", "mean", "worst", "spread", "seconds"]]
+    gaps = summary[[*keys, "best_bound", "gap", "paper_gap", "best_known", "gap_to_best"]]
+    for frame in (costs, gaps, comparison.tests):
+        _print_table(*cells(frame))
     _say(
         *comparison.caveats,
         f"{len(comparison.runs)} runs in {folder}: see report.html and runs.csv",
@@ -105,9 +107,7 @@ def _print_costs(components: Mapping[str, float], total: float) -> None:
     _print_table(["component", "cost"], rows, "lr")
 
 
-def _print_table(
-    header: Sequence[str], rows: Iterable[Sequence[str]], alignment: str, fold: bool = True
-) -> None:
+def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]], alignment: str) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for title, side in zip(header, alignment):
         table.add_column(title, justify="left" if side == "l" else "right", overflow="fold")
@@ -116,7 +116,8 @@ def _print_table(
         table.add_row(*(Text(printable(cell)) for cell in row))
     if table.row_count:
         console = Console()
-        if not (console.is_terminal and fold):
+        # A route may be folded to fit a terminal, but a number never.
+        if not console.is_terminal or "r" in alignment:
             console.width = max(console.width, WIDTH_OFF_TERMINAL)
         with console.capture() as drawn:
             console.print(table)

@@ -61,6 +61,7 @@ FORMS = {
     "sections reversed": "\n\n".join(reversed(SECTIONS)),
     "columns reversed": by_row(lambda cells: cells[::-1]),
     "extra column": by_row(lambda cells: [cells[0], "Name", *cells[1:]]),
+    "a note on every row": "".join(f"{x}{';' * (7 - x.count(';'))}ok\n" for x in CLEAN.split("\n")),
     "quoted": quoted(CLEAN, ";"),
 }
 
