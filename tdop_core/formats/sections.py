@@ -14,7 +14,7 @@ Grid = Iterable[tuple[str, Sequence[Any]]]
 
 def header_of(cells: Sequence[Any]) -> str | None:
     """The table whose header this row is, in the competition's own spelling at least in part."""
-    if sum(isinstance(cell, str) and cell.strip()[:1].isalpha() for cell in cells) < 2:
+    if sum(str(cell).strip()[:1].isdigit() for cell in cells) > 1:
         return None
     keys = [label_key(cell) for cell in cells]
     for table, section in SECTIONS.items():
