@@ -54,11 +54,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=2)
     parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--only", choices=LEFT_OUT, help="leave out just this part")
     options = parser.parse_args()
     compile_first()
     rows, full = [], {}
     with ProcessPoolExecutor() as pool:
         for part, tuning in LEFT_OUT.items():
+            if options.only and part not in ("nothing", options.only):
+                continue
             rows.append({"left out": part})
             for name in INSTANCES:
                 runs = [

@@ -11,7 +11,7 @@ SMALL = ["s5-b7", "s6-b9", "s8-b12", "s10-b20", "s15-b30", "s20-b40"]
 
 
 def main() -> None:
-    comparison = tdop.compare(SMALL, ["sa", "mip", "lns"], seeds=3, time_limit=4)
+    comparison = tdop.compare(SMALL, ["sa", "mip", "lns"], seeds=3, time_limit=10)
     rows = []
     for name, group in comparison.summary.groupby("instance", sort=False):
         rows.append({"instance": name, "proven bound": round(group["best_bound"].iloc[0])})

@@ -10,8 +10,9 @@ from tdop_mip.solving.background import Background
 from tdop_mip.solving.ledger import Ledger
 from tdop_mip.solving.options import DEFAULT_SECONDS, Options
 
-# After its first seconds `sa` gains less than the master does.
-ANNEALING_SHARE_OF_MIP = 0.1
+# In its first seconds `sa` gains more than the master does, and after them less.
+FIRST_SECONDS_OF_ANNEALING = 3.0
+LEAST_ANNEALING_SHARE_OF_MIP, MOST_ANNEALING_SHARE_OF_MIP = 0.1, 0.4
 ANNEALING_RUNS_FOR_ONE_MASTER = 6
 MASTER_SHARE_OF_HYBRID = 0.05
 BOUND_SHARE_OF_ONE_CORE = 0.5
@@ -39,7 +40,9 @@ class Methods:
         job = self.ledger.launch("master", "model_jobs:master")
         # One master can combine whole plans, so it is worth having several.
         is_whole = self.rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
-        clock = self._share_for_heuristic(ANNEALING_SHARE_OF_MIP)
+        share = FIRST_SECONDS_OF_ANNEALING / (self.options.time_limit or DEFAULT_SECONDS)
+        share = min(max(share, LEAST_ANNEALING_SHARE_OF_MIP), MOST_ANNEALING_SHARE_OF_MIP)
+        clock = self._share_for_heuristic(share)
         self._anneal(clock, ANNEALING_RUNS_FOR_ONE_MASTER if is_whole else 1)
         self._master(job, self.clock, self.options.workers)
 

@@ -14,6 +14,9 @@ from tdop_mip.models.exact import ExactModel
 from tdop_mip.models.regional import improve_with_masters
 from tdop_mip.solving.bound_job import Send
 
+# Strong branching costs more than it saves on the exact model's large LPs.
+PROOF_OPTIONS = {**NO_HEURISTICS, "mip_pscost_minreliable": 0}
+
 
 def master(
     send: Send, instance: Instance, plans: Sequence[Plan], clock: Clock, seed: int, workers: int
@@ -25,7 +28,7 @@ def master(
 def exact(send: Send, instance: Instance, incumbent: Plan, clock: Clock) -> None:
     model = ExactModel(instance, incumbent)
     report = Certifier(model._rail).reporter(partial(send, "bound"))
-    solution = model._solve(clock, NO_HEURISTICS, report, partial(send, "plan"))
+    solution = model._solve(clock, PROOF_OPTIONS, report, partial(send, "plan"))
     if solution.reason == "infeasible":
         cost = evaluate(instance, incumbent).cost
         raise RuntimeError(f"the exact model has no solution, though a plan costs {cost}")
