@@ -185,6 +185,7 @@ class _Search:
             focus = sorted({v for run in runs for v in (paths[run][0], paths[run][-1])})
             state.focus[: len(focus)], state.progress.focus_size = focus, len(focus)
             # Equal plans have nothing to teach each other, so that host is heated instead.
+            state.progress.is_stuck = not group
             heat = 1 if group else self.tuning.hot / MENDING_TEMPERATURES[0]
             for count, factor in ((1, heat), (3, 1)):
                 for temperature in MENDING_TEMPERATURES:

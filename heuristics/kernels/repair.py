@@ -8,6 +8,8 @@ from heuristics.kernels.state import NONE, State
 from heuristics.kernels.surgery import can_split, cut_train, join_saving, join_trains, new_train
 from heuristics.kernels.trains import POSITION_BITS, POSITION_MASK, append_run, imbalance_change
 
+BRIDGE_RATE = 0.25
+
 
 @kernel
 def tidy(s: State, split_rate: float) -> None:
@@ -28,13 +30,19 @@ def tidy(s: State, split_rate: float) -> None:
 def add_empty_trains(s: State) -> None:
     """Run empty trains from and to the unsettled stations while imbalance savings pay for them."""
     # Joining will usually trade the start for a work event, or for nothing; but not always.
-    start_price = min(s.rules.start_cost, s.rules.work_cost) / 2
+    start_price = price = min(s.rules.start_cost, s.rules.work_cost) / 2
     if uniform(s) < s.tuning.noise_rate:
-        start_price = s.rules.start_cost
+        start_price = price = s.rules.start_cost
+    elif s.progress.is_stuck and uniform(s) < BRIDGE_RATE:
+        # A bridge between two trains even saves a start. Only the first train gets this price,
+        # or runs that cost less than a start would be added without end.
+        price = -uniform(s) * s.rules.start_cost
     index = 0
     while index < s.progress.unsettled and s.totals.trains < len(s.trains):
         v = s.unsettled_stations[index]
-        if not _add_empty_train(s, v, s.stations[v].balance > 0, start_price):
+        if _add_empty_train(s, v, s.stations[v].balance > 0, price):
+            price = start_price
+        else:
             index += 1
 
 

@@ -106,6 +106,7 @@ PROGRESS = record(
     changed=int64,
     ruined=int64,
     focus_size=int64,  # 0: a ruin may begin anywhere
+    is_stuck=bool_,  # other searches have ended on the same plan, so long shots are worth trying
 )
 # What the insertion search pays for each thing, and what it may do.
 PRICES = record(

@@ -75,6 +75,10 @@ def test_a_start_plan_may_use_any_tied_path(search):
     assert run(search, instance, 0, initial=plan).best.trains[0].runs == plan.trains[0].runs
 
 
+def test_lns_finds_an_empty_run_that_pays_only_by_joining_two_trains():
+    assert run(ruin_and_recreate, tdop.generate(7, 10, 102), 20_000).cost == 91_285.5  # the optimum
+
+
 def test_lns_passes_the_papers_records(ras_dir):
     assert tdop.solve("ras1", "lns", iterations=5000).cost < 1_999_315
     assert tdop.solve("ras2", "lns", iterations=5000).cost < 3_150_000
