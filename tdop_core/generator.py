@@ -125,6 +125,19 @@ def _is_shortest(graph: nx.Graph, path: list[int]) -> bool:
     )
 
 
+def _shortest_paths(graph: nx.Graph, origin: int, reach: int) -> list[list[int]]:
+    """To each other station within reach, the nearest first.
+
+    Order and ties are settled here: networkx's own order changes between its versions.
+    """
+    before, miles = nx.dijkstra_predecessor_and_distance(graph, origin, reach, "miles")
+    ranked = {origin: ([0], [origin])}
+    for station in sorted(miles, key=miles.get)[1:]:
+        rank, path = min(ranked[v] for v in before[station])
+        ranked[station] = [miles[station], *rank], [*path, station]
+    return [path for _, path in sorted(ranked.values())[1:]]
+
+
 @dataclass
 class _BookedTrain:
     arcs: list[tuple[int, int]]
@@ -160,8 +173,7 @@ class _Traffic:
         # The longest real journeys are about 1,500 miles.
         nearest = min(at["miles"] for at in self.graph[origin].values())
         reach = max(10 * SPACING, nearest)
-        paths = nx.single_source_dijkstra_path(self.graph, origin, reach, "miles")
-        others = [path for path in paths.values() if len(path) > 1]
+        others = _shortest_paths(self.graph, origin, reach)
         rng.shuffle(others)
         within = (p for p in others if len(self.cover(p)) <= self.unit.max_swaps_per_block + 1)
         return next(within, min(others, key=len))

@@ -59,6 +59,11 @@ def test_generated_instances_follow_the_paper():
     assert RailArrays(instance).deliverable.all()
 
 
+@pytest.mark.parametrize(("stations", "blocks", "seed"), [(8, 12, 4), (120, 300, 16)])
+def test_a_seed_gives_the_same_instance_under_any_library_versions(stations, blocks, seed):
+    assert tdop.generate(stations, blocks, seed) == tdop.read(f"s{stations}-b{blocks}")
+
+
 @pytest.mark.parametrize("arguments", [(1, 5), (5, -1), (10**6, 5), (5, 5, -1), (5.5, 5)])
 def test_the_generator_refuses_bad_sizes(arguments):
     with pytest.raises(tdop.InputError):
