@@ -30,7 +30,9 @@ def busy(process, job, seconds):
     """The command itself, or its child for this job, once it has worked so long."""
     for candidate in process.children() if job else [process]:
         with suppress(psutil.Error):
-            if (not job or job in candidate.cmdline()[-1]) and candidate.cpu_times().user > seconds:
+            # A process that is starting or ending has an empty command line.
+            last_argument = "".join(candidate.cmdline()[-1:])
+            if job in last_argument and candidate.cpu_times().user > seconds:
                 return candidate
     return None
 
