@@ -7,8 +7,8 @@ from statistics import mean, stdev
 from measure import compile_first, print_table
 
 import tdop_mip as tdop
-from heuristics.lns import Tuning, ruin_and_recreate
-from heuristics.team import Budget
+from heuristics.engine.team import Budget
+from heuristics.lns.search import Tuning, ruin_and_recreate
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 

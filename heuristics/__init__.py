@@ -1,1 +1,1 @@
-"""The annealing heuristics: plain Python here, compiled code in `heuristics.kernels`."""
+"""The two searches, `sa` and `lns`, and the compiled code that they share."""

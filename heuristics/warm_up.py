@@ -8,8 +8,9 @@ from concurrent.futures import Future
 
 from numba.core import event
 
-from heuristics.kernels import fusion, lns_moves, paper_moves  # noqa: F401 (their entry points)
-from heuristics.kernels.compiler import ENTRY_POINTS
+import heuristics.lns.search
+import heuristics.sa.search  # noqa: F401 (their entry points)
+from heuristics.compiling.compiler import ENTRY_POINTS
 from tdop_core.clock import Clock
 
 

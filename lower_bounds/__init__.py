@@ -1,1 +1,1 @@
-"""Lower bounds on the cost of any legal plan, and the one adapter to HiGHS."""
+"""Lower bounds on the cost of any legal plan."""

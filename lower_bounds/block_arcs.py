@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lower_bounds.linear import Indices
 from lower_bounds.shares import share
 from tdop_core.rail_arrays import Floats, RailArrays
+from tdop_solver.linear import Indices
 
 
 class BlockArcs(NamedTuple):

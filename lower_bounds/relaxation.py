@@ -7,11 +7,11 @@ and the proof for each family of rows under the numbers R1 to R9 used in this pa
 import numpy as np
 
 from lower_bounds.block_arcs import BlockArcs
-from lower_bounds.linear import Indices, ProblemBuilder
 from lower_bounds.shares import rounded_shares, share
 from lower_bounds.train_counts import TrainCounts
 from lower_bounds.turns import Load, Turns
 from tdop_core.rail_arrays import RailArrays
+from tdop_solver.linear import Indices, ProblemBuilder
 
 
 class Relaxation:

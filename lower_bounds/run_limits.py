@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lower_bounds.block_arcs import block_arcs
-from lower_bounds.highs import Highs
 from lower_bounds.relaxation import Relaxation
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import Mask, RailArrays
+from tdop_solver.highs import Highs
 
 # A run that can have more copies than this is limited by its links alone.
 MOST_PROBES = 12

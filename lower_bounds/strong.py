@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lower_bounds.block_arcs import BlockArcs, block_arcs
-from lower_bounds.highs import NO_HEURISTICS, Highs
 from lower_bounds.proof import Certifier
 from lower_bounds.relaxation import Relaxation
 from lower_bounds.simple import simple_bound
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
+from tdop_solver.highs import NO_HEURISTICS, Highs
 
 
 class Size(NamedTuple):

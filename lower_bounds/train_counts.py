@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lower_bounds.linear import Indices, ProblemBuilder
 from tdop_core.crew_network import Corridor
 from tdop_core.rail_arrays import Floats, RailArrays
+from tdop_solver.linear import Indices, ProblemBuilder
 
 # Stands in for a link without a real limit; see "Limits" in docs/bounds.md.
 MOST_PASSAGES = 1e9

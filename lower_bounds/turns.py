@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lower_bounds.linear import Indices
 from lower_bounds.train_counts import TrainCounts
 from tdop_core.rail_arrays import Mask
+from tdop_solver.linear import Indices
 
 
 class Load(NamedTuple):

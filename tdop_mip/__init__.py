@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from heuristics.cooling import Cooling
+    from heuristics.engine.cooling import Cooling
     from tdop_core.errors import InputError
     from tdop_core.evaluator import Evaluation, evaluate
     from tdop_core.formats.instance_files import read, write
@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from tdop_core.named import instance_names
     from tdop_core.plan import Leg, Plan, Train
     from tdop_core.records import Block, CrewSegment, Link, Parameters, Station
+    from tdop_mip.exact.model import ExactModel
     from tdop_mip.experiments.comparison import Comparison, read_comparison
     from tdop_mip.experiments.driver import compare
-    from tdop_mip.models.columns import Columns
-    from tdop_mip.models.exact import ExactModel
-    from tdop_mip.models.master import MasterModel
+    from tdop_mip.master.columns import Columns
+    from tdop_mip.master.model import MasterModel
     from tdop_mip.reports.charts import plot_components, plot_gaps, plot_history
     from tdop_mip.reports.maps import plot_journey, plot_network
     from tdop_mip.reports.plan_report import report
@@ -71,7 +71,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "heuristics.cooling": ["Cooling"],
+    "heuristics.engine.cooling": ["Cooling"],
     "tdop_core.errors": ["InputError"],
     "tdop_core.evaluator": ["Evaluation", "evaluate"],
     "tdop_core.formats.instance_files": ["read", "write"],
@@ -83,9 +83,9 @@ _MODULES = {
     "tdop_core.records": ["Block", "CrewSegment", "Link", "Parameters", "Station"],
     "tdop_mip.experiments.comparison": ["Comparison", "read_comparison"],
     "tdop_mip.experiments.driver": ["compare"],
-    "tdop_mip.models.columns": ["Columns"],
-    "tdop_mip.models.exact": ["ExactModel"],
-    "tdop_mip.models.master": ["MasterModel"],
+    "tdop_mip.master.columns": ["Columns"],
+    "tdop_mip.exact.model": ["ExactModel"],
+    "tdop_mip.master.model": ["MasterModel"],
     "tdop_mip.reports.charts": ["plot_components", "plot_gaps", "plot_history"],
     "tdop_mip.reports.maps": ["plot_journey", "plot_network"],
     "tdop_mip.reports.plan_report": ["report"],

@@ -1,1 +1,1 @@
-"""The Pyomo models: the path-based master with its columns, and the exact model."""
+"""What the master and the exact model share."""

@@ -12,8 +12,6 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
-from lower_bounds.highs import Highs
-from lower_bounds.linear import LinearProblem
 from tdop_core.clock import Clock, stop_on_signals
 from tdop_core.errors import InputError
 from tdop_core.evaluator import evaluate
@@ -21,6 +19,8 @@ from tdop_core.files import PathLike, atomic_write, check_writable
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import Floats, RailArrays
 from tdop_core.validation import require_seconds
+from tdop_solver.highs import Highs
+from tdop_solver.linear import LinearProblem
 
 MODEL_SUFFIXES = (".lp", ".mps")
 FEASIBILITY_TOLERANCE = 1e-7

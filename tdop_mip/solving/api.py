@@ -2,7 +2,7 @@
 
 import math
 
-from heuristics.cooling import Cooling
+from heuristics.engine.cooling import Cooling
 from lower_bounds.paper import paper_bound
 from tdop_core.clock import Clock, stop_on_signals
 from tdop_core.evaluator import require_legal

@@ -5,10 +5,10 @@ from tdop_core.files import PathLike, check_writable
 from tdop_core.formats.plan_files import read_plan
 from tdop_core.instance import Instance
 from tdop_core.rail_arrays import RailArrays
+from tdop_mip.exact.model import ExactModel
+from tdop_mip.master.columns import Columns
+from tdop_mip.master.model import MasterModel
 from tdop_mip.models.base import MODEL_SUFFIXES
-from tdop_mip.models.columns import Columns
-from tdop_mip.models.exact import ExactModel
-from tdop_mip.models.master import MasterModel
 from tdop_mip.models.sizes import require_small
 from tdop_mip.solving.api import solve
 from tdop_mip.solving.options import choice_fault, refuse

@@ -1,8 +1,8 @@
 """The five methods: which stages run, side by side or in turn, and for how long."""
 
-from heuristics.lns import ruin_and_recreate
-from heuristics.sa import paper_annealing
-from heuristics.team import Budget, Findings
+from heuristics.engine.team import Budget, Findings
+from heuristics.lns.search import ruin_and_recreate
+from heuristics.sa.search import paper_annealing
 from tdop_core.clock import Clock
 from tdop_core.plan import Plan
 from tdop_mip.models.sizes import MOST_BLOCKS_IN_ONE_MASTER, MOST_BLOCKS_TO_TRY, is_small

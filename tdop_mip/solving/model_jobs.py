@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from functools import partial
 
-from lower_bounds.highs import NO_HEURISTICS
 from lower_bounds.proof import Certifier
 from tdop_core.clock import Clock
 from tdop_core.evaluator import evaluate
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
-from tdop_mip.models.exact import ExactModel
-from tdop_mip.models.regional import improve_with_masters
+from tdop_mip.exact.model import ExactModel
+from tdop_mip.master.regional import improve_with_masters
 from tdop_mip.solving.bound_job import Send
+from tdop_solver.highs import NO_HEURISTICS
 
 # Strong branching costs more than it saves on the exact model's large LPs.
 PROOF_OPTIONS = {**NO_HEURISTICS, "mip_pscost_minreliable": 0}

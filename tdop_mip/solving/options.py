@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from heuristics.cooling import Cooling
+from heuristics.engine.cooling import Cooling
 from tdop_core.errors import InputError, quoted
 from tdop_core.validation import number_fault, seconds_fault
 

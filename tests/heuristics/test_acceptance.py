@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from heuristics.kernels.acceptance import draw_threshold
-from heuristics.kernels.trains import total_cost
+from heuristics.engine.acceptance import draw_threshold
+from heuristics.plan.trains import total_cost
 from tests.support.states import state_of
 
 

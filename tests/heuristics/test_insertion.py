@@ -3,9 +3,9 @@ import math
 import pytest
 
 import tdop_mip as tdop
-from heuristics.kernels.insertion import insert_block
-from heuristics.kernels.recreate import set_marginal_prices
-from heuristics.kernels.trains import total_cost
+from heuristics.insertion.search import insert_block
+from heuristics.lns.recreate import set_marginal_prices
+from heuristics.plan.trains import total_cost
 from tests.support.instances import small
 from tests.support.states import current_plan, plan_of, routes, state_of
 

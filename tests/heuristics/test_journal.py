@@ -1,10 +1,10 @@
 import pytest
 
 import tdop_mip as tdop
-from heuristics.kernels.lns_moves import insert_greedily, lns_moves
-from heuristics.kernels.paper_moves import assign_block, paper_moves
-from heuristics.kernels.trains import total_cost
-from heuristics.plan_state import best_snapshot, to_plan
+from heuristics.lns.moves import insert_greedily, lns_moves
+from heuristics.plan.snapshots import best_snapshot, to_plan
+from heuristics.plan.trains import total_cost
+from heuristics.sa.moves import assign_block, paper_moves
 from tests.support.instances import random_instance
 from tests.support.states import current_plan, everything, state_of
 

@@ -1,7 +1,7 @@
 import tdop_mip as tdop
-from heuristics.kernels.journal import touch
-from heuristics.kernels.repair import add_empty_trains, join_touched, tidy
-from heuristics.kernels.surgery import can_split, cut_train
+from heuristics.lns.repair import add_empty_trains, join_touched, tidy
+from heuristics.plan.journal import touch
+from heuristics.plan.surgery import can_split, cut_train
 from tests.support.instances import small
 from tests.support.states import current_plan, plan_of, routes, state_of
 

@@ -1,4 +1,4 @@
-from heuristics.kernels.ruin import ruin, take_riders, take_stopping
+from heuristics.lns.ruin import ruin, take_riders, take_stopping
 from tests.support.instances import small
 from tests.support.states import current_plan, plan_of, state_of
 

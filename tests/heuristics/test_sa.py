@@ -1,9 +1,9 @@
 import pytest
 
 import tdop_mip as tdop
-from heuristics.kernels import fusion
-from heuristics.kernels.paper_moves import N1, N2, N3, assign_block, move_block
-from heuristics.sa import block_order
+from heuristics.sa import fusion
+from heuristics.sa.moves import N1, N2, N3, assign_block, move_block
+from heuristics.sa.search import block_order
 from tdop_core.rail_arrays import RailArrays
 from tests.support.instances import small
 from tests.support.states import current_plan, plan_of, routes, state_of

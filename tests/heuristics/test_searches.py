@@ -2,15 +2,15 @@ import random
 from dataclasses import replace
 
 import pytest
+from heuristics.kernels import compiler
 
 import tdop_mip as tdop
-from heuristics.kernels import compiler
-from heuristics.lns import ruin_and_recreate
-from heuristics.network_tables import NetworkTables
-from heuristics.plan_state import from_plan, to_plan
-from heuristics.recombination import Grafter
-from heuristics.sa import paper_annealing
-from heuristics.team import Budget
+from heuristics.engine.team import Budget
+from heuristics.lns.grafting import Grafter
+from heuristics.lns.search import ruin_and_recreate
+from heuristics.plan.network_tables import NetworkTables
+from heuristics.plan.snapshots import from_plan, to_plan
+from heuristics.sa.search import paper_annealing
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tests.support.instances import grid, random_instance

@@ -6,7 +6,6 @@ import pytest
 
 import tdop_mip as tdop
 from lower_bounds.block_arcs import block_arcs
-from lower_bounds.highs import Highs
 from lower_bounds.proof import Certifier
 from lower_bounds.relaxation import Relaxation
 from lower_bounds.simple import simple_bound
@@ -14,6 +13,7 @@ from lower_bounds.strong import strong_bound
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tdop_mip.solving import model_jobs
+from tdop_solver.highs import Highs
 from tests.support.brute_force import optimum
 from tests.support.instances import grid, random_instance, small, tiny_instance
 

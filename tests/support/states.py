@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from heuristics.kernels.journal import begin_move
-from heuristics.kernels.state import NONE, TUNING
-from heuristics.kernels.trains import POSITION_BITS, POSITION_MASK
-from heuristics.lns import Tuning
-from heuristics.network_tables import NetworkTables
-from heuristics.plan_state import LoadedTrain, from_plan, new_state, restore, to_plan
+from heuristics.lns.search import Tuning
+from heuristics.plan.journal import begin_move
+from heuristics.plan.network_tables import NetworkTables
+from heuristics.plan.snapshots import LoadedTrain, from_plan, new_state, restore, to_plan
+from heuristics.plan.state import NONE, TUNING
+from heuristics.plan.trains import POSITION_BITS, POSITION_MASK
 from tdop_core.rail_arrays import RailArrays
 from tdop_mip import Plan, Train
 

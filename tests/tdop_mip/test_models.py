@@ -8,8 +8,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 import tdop_mip as tdop
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
+from tdop_mip.master.regional import improve_with_masters
 from tdop_mip.models.base import _is_feasible, _point, _to_arrays
-from tdop_mip.models.regional import improve_with_masters
 from tests.support.instances import NASTY_NAMES, random_instance, renamed
 
 

@@ -1,0 +1,1 @@
+"""What drives any search: random numbers, acceptance, cooling, the team of workers."""

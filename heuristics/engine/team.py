@@ -1,0 +1,119 @@
+"""Searches side by side. Kernels release the interpreter lock, so threads fill the cores."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from heuristics.plan.network_tables import NetworkTables
+from heuristics.plan.snapshots import (
+    Snapshot,
+    best_snapshot,
+    from_plan,
+    new_state,
+    restore,
+    to_plan,
+)
+from heuristics.plan.state import State
+from tdop_core.clock import Clock
+from tdop_core.plan import Plan
+from tdop_core.rail_arrays import RailArrays
+
+# Told the best cost every few hundredths of a second; answers whether to stop.
+Watcher = Callable[[float], bool]
+WATCH_SECONDS = 0.02
+# Even when set-up has eaten the time limit, this much search costs little and gains a lot.
+LEAST_SECONDS = 0.05
+OTHER_PLANS = 6
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Moves for each worker, or time, or both.
+
+    ``fitted`` says whether the clock sets the pace of the cooling, or merely cuts it off.
+    """
+
+    clock: Clock
+    moves: int | None = None
+    fitted: bool = True
+
+
+class Findings(NamedTuple):
+    best: Plan
+    cost: float  # as the kernels counted it
+    others: list[Plan]
+    moves: int
+    warnings: list[str]
+
+
+class Team:
+    """One state for each worker, and the plans that they have kept."""
+
+    def __init__(
+        self,
+        rail: RailArrays,
+        budget: Budget,
+        seed: int,
+        workers: int,
+        initial: Plan | None,
+        watch: Watcher | None,
+    ) -> None:
+        self.tables = NetworkTables(rail, [initial] if initial else [])
+        self.states = [new_state(self.tables, seed, stream) for stream in range(workers)]
+        self.moves = [0] * workers
+        self.kept: list[Snapshot] = []
+        self.warnings: list[str] = []
+        self.budget, self._watch = budget, watch
+        self._halted = not len(self.tables.deliverable)
+        if initial:
+            for state in self.states:
+                restore(state, from_plan(self.tables, initial))
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        self._began = self.budget.clock.elapsed
+        self._seconds = max(self.budget.clock.remaining, LEAST_SECONDS)
+
+    @property
+    def is_halted(self) -> bool:
+        return self._halted or self.budget.clock.stopped
+
+    def used(self, worker: int) -> float:
+        """How much of the budget is gone, from 0 to 1."""
+        budget = self.budget
+        by_time = (budget.clock.elapsed - self._began) / self._seconds
+        if self.is_halted or by_time >= 1 or self.moves_left(worker) <= 0:
+            return 1.0
+        by_moves = self.moves[worker] / budget.moves if budget.moves else 0.0
+        return max(by_moves, by_time) if budget.fitted else by_moves
+
+    def moves_left(self, worker: int) -> float:
+        return math.inf if self.budget.moves is None else self.budget.moves - self.moves[worker]
+
+    def run(self, task: Callable[[int, State], None], workers: Sequence[int] | None = None) -> None:
+        """Run the task in every worker, or in these. One that fails costs only its own work."""
+        workers = range(len(self.states)) if workers is None else workers
+        with ThreadPoolExecutor(len(workers)) as pool:
+            futures = [pool.submit(task, worker, self.states[worker]) for worker in workers]
+            try:
+                while True:
+                    is_done = not wait(futures, WATCH_SECONDS).not_done
+                    best = min(state.progress.best_cost for state in self.states)
+                    if self._watch and self._watch(float(best)):
+                        self._halted = True
+                    if is_done:
+                        break
+            except BaseException:
+                self._halted = True
+                raise
+        for worker, future in zip(workers, futures):
+            if error := future.exception():
+                self.warnings.append(f"worker {worker} failed: {type(error).__name__}: {error}")
+                self._halted = True
+
+    def findings(self) -> Findings:
+        snapshots = sorted({*self.kept, *map(best_snapshot, self.states)})[: 1 + OTHER_PLANS]
+        best, *others = (to_plan(self.tables, snapshot.trains) for snapshot in snapshots)
+        return Findings(best, snapshots[0].cost, others, sum(self.moves), self.warnings)

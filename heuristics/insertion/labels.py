@@ -1,0 +1,109 @@
+"""Bookkeeping of the insertion search: partial paths, dominance and the priority queue."""
+
+from math import inf
+
+from heuristics.compiling.compiler import kernel
+from heuristics.plan.state import NONE, State
+
+# In a yard or aboard; with an existing train or not; with a new run or not.
+KINDS_OF_LABEL = 8
+
+
+@kernel
+def estimate(s: State, v: int) -> float:
+    """The least that the rest of the way from a station can cost."""
+    return s.prices.mile * s.distance[s.blocks[s.search.block].destination, v]
+
+
+@kernel
+def draft(s: State) -> int:
+    """The label being written. It counts only once `offer` takes it."""
+    return s.search.labels
+
+
+@kernel
+def offer(s: State, v: int, cost: float, alight: int, aboard: bool) -> None:
+    """Keep the draft, ending at ``v``, unless a label with no more legs gets there for less."""
+    search = s.search
+    key = cost + estimate(s, v)
+    if key >= search.bound or search.labels + 1 >= len(s.labels):
+        return
+    index = search.labels
+    label = s.labels[index]
+    label.station, label.cost, label.alight, label.aboard = v, cost, alight, aboard
+    arrived = not aboard and v == s.blocks[search.block].destination
+    if arrived:
+        if s.prices.use_both and not (label.trains_hint != 0 and label.new_runs > 0):
+            return
+        search.bound, search.goal = cost, index
+    else:
+        if not aboard and label.legs >= s.rules.legs_per_block:
+            return
+        row = _row(s, index)
+        if cost >= s.cheapest[row, label.legs] or (not aboard and _stood_at(s, label.parent, v)):
+            return
+        for legs in range(label.legs, s.cheapest.shape[1]):
+            s.cheapest[row, legs] = min(s.cheapest[row, legs], cost)
+        _push(s, key, index)
+    search.labels += 1
+    s.labels[search.labels] = label
+
+
+@kernel
+def next_label(s: State) -> int:
+    """The most promising label that is still worth extending, or NONE."""
+    while s.search.queued > 0 and s.queue[0].key < s.search.bound:
+        index = _pop(s)
+        if s.labels[index].cost <= s.cheapest[_row(s, index), s.labels[index].legs]:
+            return index
+    return NONE
+
+
+@kernel
+def _row(s: State, index: int) -> int:
+    label = s.labels[index]
+    row = label.station * KINDS_OF_LABEL + label.aboard
+    if s.prices.use_both:
+        row += 2 * (label.trains_hint != 0) + 4 * (label.new_runs > 0)
+    if s.cheapest_in[row] != s.search.number:
+        s.cheapest_in[row] = s.search.number
+        for legs in range(s.cheapest.shape[1]):
+            s.cheapest[row, legs] = inf
+    return row
+
+
+@kernel
+def _stood_at(s: State, index: int, v: int) -> bool:
+    while index != NONE:
+        label = s.labels[index]
+        if label.station == v and not label.aboard:
+            return True
+        index = label.parent
+    return False
+
+
+@kernel
+def _push(s: State, key: float, index: int) -> None:
+    place = s.search.queued
+    s.search.queued += 1
+    while place > 0 and s.queue[(place - 1) >> 1].key > key:
+        s.queue[place] = s.queue[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    s.queue[place].key, s.queue[place].label = key, index
+
+
+@kernel
+def _pop(s: State) -> int:
+    top = s.queue[0].label
+    s.search.queued -= 1
+    size = s.search.queued
+    key, place, child = s.queue[size].key, 0, 1
+    while child < size:
+        if child + 1 < size and s.queue[child + 1].key < s.queue[child].key:
+            child += 1
+        if s.queue[child].key >= key:
+            break
+        s.queue[place] = s.queue[child]
+        place, child = child, 2 * child + 1
+    s.queue[place] = s.queue[size]
+    return top

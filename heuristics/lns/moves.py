@@ -1,0 +1,47 @@
+"""Ruin-and-recreate annealing: the first plan, and the loop."""
+
+from heuristics.compiling.compiler import entry_point, kernel
+from heuristics.engine.acceptance import draw_threshold, settle_move
+from heuristics.insertion.search import insert_block
+from heuristics.lns.recreate import recreate, set_marginal_prices
+from heuristics.lns.repair import add_empty_trains, join_touched, tidy
+from heuristics.lns.ruin import ruin
+from heuristics.plan.journal import begin_move, keep_move
+from heuristics.plan.state import State
+from heuristics.plan.trains import penalty_cost
+
+PENALTY_SLACK = 0.3
+
+
+@entry_point
+def insert_greedily(s: State, b: int) -> None:
+    begin_move(s)
+    set_marginal_prices(s, b, 1.0)
+    insert_block(s, b, s.blocks[b].missed_cost)
+    keep_move(s)
+
+
+@kernel
+def ruin_and_recreate(s: State, threshold: float) -> bool:
+    """One move, left for the caller to keep or undo. False if it was given up as hopeless."""
+    tuning = s.tuning
+    # Imbalances swing while a move is under way; assume that it ends with few less than before.
+    penalties = max(0.0, penalty_cost(s) - PENALTY_SLACK * s.rules.cost_scale)
+    begin_move(s)
+    ruin(s)
+    tidy(s, tuning.split_rate)
+    if not recreate(s, threshold - penalties):
+        return False
+    tidy(s, 0.0)
+    if tuning.empty_trains:
+        add_empty_trains(s)
+    if tuning.joins:
+        join_touched(s)
+    return True
+
+
+@entry_point
+def lns_moves(s: State, count: int, temperature: float) -> None:
+    for _ in range(count):
+        threshold = draw_threshold(s, temperature)
+        settle_move(s, ruin_and_recreate(s, threshold), threshold)

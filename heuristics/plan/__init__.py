@@ -1,0 +1,1 @@
+"""The compiled plan and its edits. Read `state` first, then `trains`."""

@@ -1,0 +1,209 @@
+"""The plan under search, the network it runs on, and scratch space: all of it preallocated.
+
+Positions count stations along a train's route from 0, so a train of ``links`` links has
+``links + 1`` of them. Lengths and weights are scaled integers, so limits are exact.
+"""
+
+from numpy import bool_, float64, int32, int64, uint64
+
+from heuristics.compiling.bundle import Bundle, array_of, one, record
+
+NONE = -1
+
+RULES = record(
+    start_cost=float64,
+    train_mile_cost=float64,
+    work_cost=float64,
+    crew_cost=float64,
+    imbalance_cost=float64,
+    missed_car_cost=float64,
+    cost_scale=float64,
+    legs_per_train=int64,
+    legs_per_block=int64,
+    work_per_train=int64,
+    links_per_train=int64,
+)
+ARC = record(miles=float64, max_length=int64, max_weight=int64, head=int32, link=int32)
+# One way to work a crew segment. Run ``r ^ 1`` is run ``r`` backwards.
+RUN = record(
+    miles=float64,
+    segment=int32,
+    direction=int32,  # +1 or -1
+    origin=int32,
+    destination=int32,
+    first_arc=int32,  # in run_arcs
+    links=int32,
+)
+# A run that leaves a station, ``offset`` links after its own origin.
+CROSSING = record(run=int32, offset=int32)
+STATION = record(
+    swap_cost=float64,
+    unsettled_in=int64,  # the last move in which a run began or ended here
+    first_crossing=int32,
+    end_of_origins=int32,  # crossings at offset 0 come first, up to here
+    end_of_crossings=int32,
+    first_visit=int32,  # of a linked list through all route positions at this station
+    visits=int32,
+    balance=int32,  # trains starting less trains ending
+)
+BLOCK = record(
+    mile_cost=float64,
+    missed_cost=float64,
+    least_cost=float64,  # of riding the shortest distance, or of being missed if that is less
+    length=int64,
+    weight=int64,
+    cars=int64,
+    ruined_in=int64,  # the last move that took it out
+    origin=int32,
+    destination=int32,
+    legs=int32,
+    rank=int32,  # in waiting_order
+)
+TRAIN = record(
+    saved_in=int64,  # the last move whose journal holds it
+    barred_in=int64,  # the last move in which the search must not use it
+    links=int32,  # 0 for an unused slot
+    legs=int32,
+    work=int32,
+    rank=int32,  # in train_order
+    differs_from_best=bool_,
+)
+# A position of a route, and the link that leaves it.
+POSITION = record(
+    miles=float64,  # from the start of the route
+    spare_length=int64,
+    spare_weight=int64,
+    station=int32,
+    events=int32,  # legs that board or alight
+    riders=int32,
+    run=int32,  # the run that starts here, or NONE
+    next_visit=int32,
+    previous_visit=int32,
+)
+# A block's legs have no stored order: they never meet a station twice, so they chain uniquely.
+LEG = record(block=int32, board=int32, alight=int32)
+TOTALS = record(
+    train_miles=float64,
+    riding_cost=float64,  # car travel and swaps
+    trains=int64,
+    work_events=int64,
+    crew_imbalance=int64,
+    train_imbalance=int64,
+    missed_cars=int64,
+    waiting=int64,  # deliverable blocks without legs
+)
+SHELVED = record(train=int32, runs=int32, legs=int32)
+PROGRESS = record(
+    random=uint64,
+    best_cost=float64,
+    move=int64,
+    accepted=int64,
+    moves_since_best=int64,
+    saved_train_miles=float64,
+    saved_riding_cost=float64,
+    journal_size=int64,
+    unsettled=int64,
+    changed=int64,
+    ruined=int64,
+    focus_size=int64,  # 0: a ruin may begin anywhere
+    is_stuck=bool_,  # other searches have ended on the same plan, so long shots are worth trying
+)
+# What the insertion search pays for each thing, and what it may do.
+PRICES = record(
+    mile=float64,
+    swap_factor=float64,  # times the station's swap cost
+    swap=float64,
+    start=float64,
+    work=float64,
+    train_mile=float64,
+    run=float64,
+    crew=float64,
+    imbalance=float64,
+    late_start=float64,  # a new train that starts before the block's origin
+    early_end=float64,  # a new train that runs on past the block's destination
+    skip_rate=float64,  # of new runs, overlooked at random
+    use_existing=bool_,
+    use_new=bool_,
+    use_both=bool_,  # the path must have an existing train and a new one
+    splice=bool_,  # existing trains may be extended and joined
+)
+# A partial path. Its last piece is a ride on an existing train or on a new run.
+LABEL = record(
+    cost=float64,
+    trains_hint=int64,  # bit ``train % 64`` is set for each existing train of the path
+    parent=int32,
+    station=int32,
+    legs=int32,
+    train=int32,
+    run=int32,
+    board=int32,  # positions within the piece
+    alight=int32,
+    work=int32,  # these three: totals of the train being ridden, as it would become
+    cargo=int32,
+    links=int32,
+    opened=int32,  # where the current string of new runs began
+    new_runs=int32,
+    aboard=bool_,  # still on the train, at its end; otherwise in the station's yard
+)
+QUEUED = record(key=float64, label=int64)
+SEARCH = record(bound=float64, number=int64, block=int64, goal=int64, labels=int64, queued=int64)
+# See `heuristics.lns.search.Tuning`.
+TUNING = record(
+    most_ruined=int64,
+    link_rate=float64,
+    missed_rate=float64,
+    split_rate=float64,
+    discount_rate=float64,
+    noise_rate=float64,
+    empty_trains=bool_,
+    joins=bool_,
+    splice=bool_,
+)
+
+
+class State(Bundle):
+    # The instance.
+    rules = one(RULES)
+    arcs = array_of(ARC)
+    runs = array_of(RUN)
+    run_arcs = array_of(int32)
+    crossings = array_of(CROSSING)
+    distance = array_of(float64, 2)
+    deliverable = array_of(int32)
+
+    # The plan. Only `trains.py` changes these.
+    totals = one(TOTALS)
+    stations = array_of(STATION)
+    blocks = array_of(BLOCK)
+    block_trains = array_of(int32, 2)
+    waiting_order = array_of(int32)  # the waiting blocks first
+    trains = array_of(TRAIN)
+    train_order = array_of(int32)  # the trains in use first
+    route = array_of(POSITION, 2)
+    cargo = array_of(LEG, 2)
+    spare_trains = array_of(int64)  # by link
+    crew_balance = array_of(int32)  # by crew segment
+
+    # Copies of trains: row t for train t of the best plan, one scratch row, then the journal.
+    shelf = array_of(SHELVED)
+    shelf_runs = array_of(int32, 2)
+    shelf_cargo = array_of(LEG, 2)
+    changed_trains = array_of(int32)  # since the best plan
+    unsettled_stations = array_of(int32)
+    progress = one(PROGRESS)
+
+    # The insertion search.
+    prices = one(PRICES)
+    search = one(SEARCH)
+    labels = array_of(LABEL)
+    queue = array_of(QUEUED)
+    cheapest = array_of(float64, 2)  # by kind of label at a station, and legs used
+    cheapest_in = array_of(int64)  # the search that last wrote that row
+    path = array_of(int32)
+
+    # Ruin and recreate.
+    tuning = one(TUNING)
+    ruined = array_of(int32)
+    ruined_keys = array_of(float64)
+    focus = array_of(int32)  # stations where a ruin may begin
+    cuts = array_of(bool_)  # by position of the train being cut

@@ -1,0 +1,203 @@
+"""The four edits that every move is made of. Each keeps all totals and indices up to date.
+
+They check no limit and write no journal: callers do both first.
+"""
+
+from heuristics.compiling.compiler import entry_point, kernel
+from heuristics.plan.state import NONE, State
+
+# A visit is a train and a position, packed into one integer.
+POSITION_BITS = 13
+POSITION_MASK = (1 << POSITION_BITS) - 1
+
+
+@kernel
+def penalty_cost(s: State) -> float:
+    totals, rules = s.totals, s.rules
+    return totals.crew_imbalance * rules.crew_cost + totals.train_imbalance * rules.imbalance_cost
+
+
+@kernel
+def operating_cost(s: State) -> float:
+    totals, rules = s.totals, s.rules
+    return (
+        totals.trains * rules.start_cost
+        + totals.train_miles * rules.train_mile_cost
+        + totals.work_events * rules.work_cost
+        + totals.riding_cost
+    )
+
+
+@entry_point
+def total_cost(s: State) -> float:
+    return operating_cost(s) + penalty_cost(s) + s.totals.missed_cars * s.rules.missed_car_cost
+
+
+@kernel
+def imbalance_change(balance: int, step: int) -> int:
+    """How the absolute value of a balance changes with a step of +1 or -1."""
+    return 1 if balance * step >= 0 else -1
+
+
+@kernel
+def unused_train(s: State) -> int:
+    return s.train_order[s.totals.trains]
+
+
+@kernel
+def append_run(s: State, t: int, r: int) -> None:
+    """Lengthen a train, or bring an unused one to life."""
+    train, run = s.trains[t], s.runs[r]
+    if train.links == 0:
+        _move_train_to_rank(s, t, s.totals.trains)
+        s.totals.trains += 1
+        _open_position(s, t, 0, run.origin, 0.0)
+    elif s.route[t, train.links].events > 0:
+        train.work += 1
+        s.totals.work_events += 1
+    s.route[t, train.links].run = r
+    for index in range(run.first_arc, run.first_arc + run.links):
+        arc, here = s.arcs[s.run_arcs[index]], s.route[t, train.links]
+        here.spare_length = arc.max_length
+        here.spare_weight = arc.max_weight
+        train.links += 1
+        _open_position(s, t, train.links, arc.head, here.miles + arc.miles)
+    _count_run(s, r, 1)
+
+
+@kernel
+def clear_train(s: State, t: int) -> None:
+    """Remove a train with all its legs."""
+    train = s.trains[t]
+    if train.links == 0:
+        return
+    while train.legs > 0:
+        remove_leg(s, t, train.legs - 1)
+    for position in range(train.links + 1):
+        _close_position(s, t, position)
+        if s.route[t, position].run != NONE:
+            _count_run(s, s.route[t, position].run, -1)
+    train.links = 0
+    s.totals.trains -= 1
+    _move_train_to_rank(s, t, s.totals.trains)
+
+
+@kernel
+def add_leg(s: State, t: int, b: int, board: int, alight: int) -> None:
+    train, block = s.trains[t], s.blocks[b]
+    leg = s.cargo[t, train.legs]
+    leg.block, leg.board, leg.alight = b, board, alight
+    train.legs += 1
+    if block.legs == 0:
+        s.totals.missed_cars -= block.cars
+        s.totals.waiting -= 1
+        _move_block_to_rank(s, b, s.totals.waiting)
+    s.block_trains[b, block.legs] = t
+    block.legs += 1
+    _count_leg(s, t, b, board, alight, 1)
+
+
+@kernel
+def remove_leg(s: State, t: int, index: int) -> None:
+    """The train's last leg takes the freed index."""
+    train, leg = s.trains[t], s.cargo[t, index]
+    b = leg.block
+    block = s.blocks[b]
+    _count_leg(s, t, b, leg.board, leg.alight, -1)
+    train.legs -= 1
+    s.cargo[t, index] = s.cargo[t, train.legs]
+    block.legs -= 1
+    for slot in range(block.legs):
+        if s.block_trains[b, slot] == t:
+            s.block_trains[b, slot] = s.block_trains[b, block.legs]
+            break
+    if block.legs == 0:
+        s.totals.missed_cars += block.cars
+        _move_block_to_rank(s, b, s.totals.waiting)
+        s.totals.waiting += 1
+
+
+@kernel
+def _count_leg(s: State, t: int, b: int, board: int, alight: int, sign: int) -> None:
+    train, block = s.trains[t], s.blocks[b]
+    for position in range(board, alight):
+        here = s.route[t, position]
+        here.spare_length -= sign * block.length
+        here.spare_weight -= sign * block.weight
+        here.riders += sign
+    for position in (board, alight):
+        here = s.route[t, position]
+        was_stop = here.events > 0
+        here.events += sign
+        if was_stop != (here.events > 0) and 0 < position < train.links:
+            train.work += sign
+            s.totals.work_events += sign
+    first, last = s.route[t, board], s.route[t, alight]
+    cost = block.mile_cost * (last.miles - first.miles)
+    if first.station != block.origin:
+        cost += s.stations[first.station].swap_cost
+    s.totals.riding_cost += sign * cost
+
+
+@kernel
+def _count_run(s: State, r: int, sign: int) -> None:
+    run, totals = s.runs[r], s.totals
+    totals.train_miles += sign * run.miles
+    for index in range(run.first_arc, run.first_arc + run.links):
+        s.spare_trains[s.arcs[s.run_arcs[index]].link] -= sign
+    totals.crew_imbalance += imbalance_change(s.crew_balance[run.segment], sign * run.direction)
+    s.crew_balance[run.segment] += sign * run.direction
+    # Along a train these cancel, except at its two ends.
+    _shift_balance(s, run.origin, sign)
+    _shift_balance(s, run.destination, -sign)
+
+
+@kernel
+def _shift_balance(s: State, v: int, step: int) -> None:
+    station, progress = s.stations[v], s.progress
+    s.totals.train_imbalance += imbalance_change(station.balance, step)
+    station.balance += step
+    if station.unsettled_in != progress.move:
+        station.unsettled_in = progress.move
+        s.unsettled_stations[progress.unsettled] = v
+        progress.unsettled += 1
+
+
+@kernel
+def _open_position(s: State, t: int, position: int, v: int, miles: float) -> None:
+    here, station = s.route[t, position], s.stations[v]
+    here.station, here.miles, here.run = v, miles, NONE
+    here.events = here.riders = 0
+    visit, following = t << POSITION_BITS | position, station.first_visit
+    here.previous_visit, here.next_visit = NONE, following
+    if following != NONE:
+        s.route[following >> POSITION_BITS, following & POSITION_MASK].previous_visit = visit
+    station.first_visit = visit
+    station.visits += 1
+
+
+@kernel
+def _close_position(s: State, t: int, position: int) -> None:
+    here = s.route[t, position]
+    station, before, after = s.stations[here.station], here.previous_visit, here.next_visit
+    if before == NONE:
+        station.first_visit = after
+    else:
+        s.route[before >> POSITION_BITS, before & POSITION_MASK].next_visit = after
+    if after != NONE:
+        s.route[after >> POSITION_BITS, after & POSITION_MASK].previous_visit = before
+    station.visits -= 1
+
+
+@kernel
+def _move_train_to_rank(s: State, t: int, rank: int) -> None:
+    other, old_rank = s.train_order[rank], s.trains[t].rank
+    s.train_order[old_rank], s.trains[other].rank = other, old_rank
+    s.train_order[rank], s.trains[t].rank = t, rank
+
+
+@kernel
+def _move_block_to_rank(s: State, b: int, rank: int) -> None:
+    other, old_rank = s.waiting_order[rank], s.blocks[b].rank
+    s.waiting_order[old_rank], s.blocks[other].rank = other, old_rank
+    s.waiting_order[rank], s.blocks[b].rank = b, rank

@@ -1,0 +1,131 @@
+"""The paper's FUSION: four ways to save trains and imbalances once the annealing is over."""
+
+from heuristics.compiling.compiler import entry_point, kernel
+from heuristics.engine.acceptance import settle_move
+from heuristics.insertion.search import run_is_open
+from heuristics.lns.repair import join_at
+from heuristics.plan.journal import begin_move, scratch_row, shelve, tolerance, touch
+from heuristics.plan.state import NONE, State
+from heuristics.plan.surgery import new_train
+from heuristics.plan.trains import (
+    POSITION_BITS,
+    POSITION_MASK,
+    add_leg,
+    append_run,
+    clear_train,
+    total_cost,
+)
+
+OPERATIONS = SAME_ROUTE, EMPTY_TRAIN, END_TO_START, INNER_ROUTE = 0, 1, 2, 3
+
+
+@entry_point
+def fuse(s: State, operation: int) -> int:
+    """Try one operation once at every train or station. Returns how often it paid."""
+    successes = 0
+    for index in range(len(s.stations) if operation == EMPTY_TRAIN else len(s.trains)):
+        if operation == EMPTY_TRAIN:
+            successes += _balance_station(s, index)
+        elif s.trains[index].links > 0 and operation == END_TO_START:
+            threshold = _begin_descent(s)
+            successes += settle_move(s, join_at(s, index, s.trains[index].links), threshold)
+        elif s.trains[index].links > 0:
+            successes += _find_host(s, index, operation == SAME_ROUTE)
+    return successes
+
+
+@kernel
+def _begin_descent(s: State) -> float:
+    begin_move(s)
+    return total_cost(s) - tolerance(s)
+
+
+@kernel
+def _find_host(s: State, t: int, same_route: bool) -> bool:
+    station = s.stations[s.route[t, 0].station]
+    # An undone attempt reorders the station's visits, so list them first.
+    count, visit = 0, station.first_visit
+    while visit != NONE and count < len(s.path):
+        s.path[count] = visit
+        count, visit = count + 1, s.route[visit >> POSITION_BITS, visit & POSITION_MASK].next_visit
+    for index in range(count):
+        host, offset = s.path[index] >> POSITION_BITS, s.path[index] & POSITION_MASK
+        is_same = s.trains[host].links == s.trains[t].links
+        if host != t and (is_same or not same_route) and _can_host(s, host, offset, t):
+            threshold = _begin_descent(s)
+            _hand_over(s, t, host, offset)
+            if settle_move(s, s.trains[host].work <= s.rules.work_per_train, threshold):
+                return True
+    return False
+
+
+@kernel
+def _can_host(s: State, host: int, offset: int, t: int) -> bool:
+    guest = s.trains[t]
+    if offset + guest.links > s.trains[host].links:
+        return False
+    for position in range(guest.links):
+        if s.route[host, offset + position + 1].station != s.route[t, position + 1].station:
+            return False
+        length = weight = 0
+        for index in range(guest.legs):
+            leg = s.cargo[t, index]
+            if leg.board <= position < leg.alight:
+                length += s.blocks[leg.block].length
+                weight += s.blocks[leg.block].weight
+        here = s.route[host, offset + position]
+        if length > here.spare_length or weight > here.spare_weight:
+            return False
+    return s.trains[host].legs + guest.legs <= s.rules.legs_per_train
+
+
+@kernel
+def _hand_over(s: State, t: int, host: int, offset: int) -> None:
+    touch(s, t)
+    touch(s, host)
+    row = scratch_row(s)
+    shelve(s, t, row)
+    clear_train(s, t)
+    for index in range(s.shelf[row].legs):
+        leg = s.shelf_cargo[row, index]
+        add_leg(s, host, leg.block, offset + leg.board, offset + leg.alight)
+
+
+@kernel
+def _balance_station(s: State, v: int) -> bool:
+    """An empty train from a station where too many end to one where too many start."""
+    if s.stations[v].balance >= 0 or s.totals.trains == len(s.trains):
+        return False
+    for end in range(len(s.stations)):
+        if s.stations[end].balance > 0 and _may_pay(s, v, end):
+            threshold = _begin_descent(s)
+            if settle_move(s, _run_empty(s, v, end), threshold):
+                return True
+    return False
+
+
+@kernel
+def _may_pay(s: State, v: int, end: int) -> bool:
+    rules = s.rules
+    most_saved = 2 * rules.imbalance_cost + 4 * rules.crew_cost
+    return s.distance[end, v] * rules.train_mile_cost + rules.start_cost < most_saved
+
+
+@kernel
+def _run_empty(s: State, v: int, end: int) -> bool:
+    """Follow open runs that bring ``end`` nearer, by the least detour."""
+    t = new_train(s)
+    while v != end:
+        station, chosen, least = s.stations[v], NONE, 0.0
+        for place in range(station.first_crossing, station.end_of_origins):
+            r = s.crossings[place].run
+            run = s.runs[r]
+            left = s.distance[end, run.destination]
+            nearer = left < s.distance[end, v] or run.destination == end
+            if nearer and (chosen == NONE or run.miles + left < least) and run_is_open(s, r, NONE):
+                chosen, least = r, run.miles + left
+        if chosen == NONE or s.trains[t].links + s.runs[chosen].links > s.rules.links_per_train:
+            return False
+        append_run(s, t, chosen)
+        v = s.runs[chosen].destination
+    return True

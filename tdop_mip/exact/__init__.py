@@ -1,0 +1,1 @@
+"""The exact model, and the search for a proof."""

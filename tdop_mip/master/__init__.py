@@ -1,0 +1,1 @@
+"""The path-based master, its columns and their sources."""

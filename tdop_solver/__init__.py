@@ -1,0 +1,1 @@
+"""Sparse linear problems, and the one adapter to HiGHS. Nothing here knows of trains."""

@@ -1,0 +1,181 @@
+"""The only place that talks to HiGHS."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from tdop_core.clock import Clock
+from tdop_solver.linear import Floats, LinearProblem
+
+# HiGHS's tolerances are absolute, so costs are scaled until a run costs about this much...
+SCALED_RUN_COST = 1024.0
+# ...and then capped. Lowering the cost of a variable that is never negative keeps a bound valid.
+MOST_SCALED_COST = 1e10
+# For when only the dual bound counts, or the start is hard to beat.
+NO_HEURISTICS = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+_STATUS = highspy.HighsModelStatus
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """``values`` is a feasible point or None. ``bound`` holds for the problem as it was given."""
+
+    reason: str  # "solved", "infeasible", "time limit" or, for an LP, "cut short"
+    bound: float
+    values: Floats | None = None
+
+
+class Highs:
+    """One problem in HiGHS. It can be solved again after a change, from the last basis."""
+
+    def __init__(self, problem: LinearProblem, cost_scale: float, **options: object) -> None:
+        self.unit = 2.0 ** round(math.log2(cost_scale / SCALED_RUN_COST))
+        self._highs = highspy.Highs()
+        # The default gap of 1e-4 would end the search short of a proof.
+        self.set_options(**{"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, **options})
+        self.problem = problem
+        self._integer = np.zeros(len(problem.cost), bool)
+        matrix = problem.matrix
+        status = self._highs.passModel(
+            *matrix.shape[::-1],
+            matrix.nnz,
+            highspy.MatrixFormat.kRowwise,
+            highspy.ObjSense.kMinimize,
+            0.0,
+            self._scaled(problem.cost),
+            problem.lower,
+            problem.upper,
+            problem.row_lower,
+            problem.row_upper,
+            matrix.indptr,
+            matrix.indices,
+            matrix.data,
+            np.zeros(len(problem.cost), np.int32),
+        )
+        _require(status, "the model")
+
+    def set_options(self, **options: object) -> None:
+        for name, value in options.items():
+            _require(self._highs.setOptionValue(name, value), f"the option {name}={value!r}")
+
+    def set_bounds(self, column: int, lower: float, upper: float) -> None:
+        self.problem.lower[column], self.problem.upper[column] = lower, upper
+        self._highs.changeColBounds(int(column), float(lower), float(upper))
+
+    def stop_lp_above(self, cost: float) -> None:
+        """Let an LP end early, once its bound is safely above this cost."""
+        self.set_options(objective_bound=(cost - self.problem.offset) / self.unit + 1.0)
+
+    @property
+    def duals(self) -> Floats:
+        """Of the last LP; they may be far from optimal, or zero, if it was stopped."""
+        duals = np.array(self._highs.getSolution().row_dual) * self.unit
+        rows = len(self.problem.row_upper)
+        return duals if len(duals) == rows else np.zeros(rows)
+
+    def solve_lp(self, clock: Clock) -> Outcome:
+        """Ignore integrality. The bound is recomputed from the duals, and so valid at any time."""
+        self._set_integrality(np.zeros(len(self.problem.cost), bool))
+        # An LP's time limit counts the earlier solves too.
+        self.set_options(time_limit=self._highs.getRunTime() + clock.remaining)
+        reason = self._run(clock)
+        values = np.array(self._highs.getSolution().col_value) if reason == "solved" else None
+        return Outcome(reason, self.problem.lagrangian_bound(self.duals), values)
+
+    def solve_mip(
+        self,
+        clock: Clock,
+        start: Floats | None = None,
+        on_bound: Callable[[float], None] | None = None,
+        on_solution: Callable[[Floats], None] | None = None,
+    ) -> Outcome:
+        """HiGHS ignores an infeasible ``start`` in silence: compare what comes back."""
+        if not self.problem.integer.any():
+            return self.solve_lp(clock)
+        highs = self._highs
+        self._set_integrality(self.problem.integer)
+        self.set_options(time_limit=clock.remaining)
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        if on_solution:
+            highs.cbMipImprovingSolution.subscribe(
+                lambda event: on_solution(np.array(event.data_out.mip_solution))
+            )
+        reason = self._run(clock, on_bound)
+        info = highs.getInfo()
+        feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        values = np.array(highs.getSolution().col_value) if feasible else None
+        bound = self._unscaled(info.mip_dual_bound) if info.mip_node_count >= 0 else -math.inf
+        return Outcome(reason, bound, values)
+
+    def _run(self, clock: Clock, on_bound: Callable[[float], None] | None = None) -> str:
+        highs = self._highs
+        abandoned = threading.Event()
+
+        def check(event: Any) -> None:
+            event.interrupt(clock.expired or abandoned.is_set())
+
+        def check_and_report(event: Any) -> None:
+            check(event)
+            if on_bound:
+                on_bound(self._unscaled(event.data_out.mip_dual_bound))
+
+        highs.cbSimplexInterrupt.subscribe(check)
+        highs.cbIpmInterrupt.subscribe(check)
+        highs.cbMipInterrupt.subscribe(check_and_report)
+        # A thread of its own keeps Ctrl-C working, and gets its own HiGHS thread pool, so the
+        # thread count of an earlier solve in this process does not matter.
+        finished = threading.Event()
+
+        def run() -> None:
+            try:
+                highs.run()
+            finally:
+                finished.set()
+
+        threading.Thread(target=run, daemon=True).start()
+        try:
+            finished.wait()
+        finally:
+            abandoned.set()
+            finished.wait()
+            highs.clearCallbacks()
+        status = highs.getModelStatus()
+        if status in (_STATUS.kOptimal, _STATUS.kModelEmpty):
+            return "solved"
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            return "infeasible"
+        if status in (_STATUS.kTimeLimit, _STATUS.kInterrupt):
+            return "time limit"
+        if not self._integer.any():
+            return "cut short"  # by `stop_lp_above` or the numerics: the duals still give a bound
+        raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+
+    def _set_integrality(self, integer: np.ndarray) -> None:
+        if not np.array_equal(integer, self._integer):
+            count = len(integer)
+            self._highs.changeColsIntegrality(count, np.arange(count), integer.astype(np.uint8))
+            self._integer = integer
+
+    def _scaled(self, cost: Floats) -> Floats:
+        capped = np.minimum(cost / self.unit, MOST_SCALED_COST)
+        return np.where(self.problem.lower >= 0, capped, cost / self.unit)
+
+    def _unscaled(self, bound: float) -> float:
+        return bound * self.unit + self.problem.offset if math.isfinite(bound) else -math.inf
+
+
+def _require(status: Any, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise ValueError(f"HiGHS refused {what}")
