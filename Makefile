@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint notebooks check-install check-oldest
+.PHONY: run test test-quick lint notebooks check-install check-oldest
 
 run: .venv/has-core
 	$(BIN)/tdop solve example1
@@ -9,11 +9,15 @@ run: .venv/has-core
 test: .venv/has-test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
+test-quick: .venv/has-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup -m "not slow"
+
 lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python .ci/check_structure.py
 
 notebooks: .venv/has-notebooks
 	$(BIN)/jupyter lab notebooks

@@ -41,6 +41,12 @@ class Clock:
         part._stop = self._stop
         return part
 
+    def restarted(self) -> "Clock":
+        """A clock that counts from now, and is stopped together with this one."""
+        part = Clock()
+        part._stop = self._stop
+        return part
+
     def share(self, fraction: float) -> "Clock":
         """A clock for this fraction of the time left."""
         return self.at_most(self.remaining * fraction)

@@ -7,6 +7,8 @@ line quick to answer.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tdop_mip.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from heuristics.engine.cooling import Cooling
     from tdop_core.errors import InputError
@@ -28,14 +30,15 @@ if TYPE_CHECKING:
     from tdop_mip.reports.plan_report import report
     from tdop_mip.reports.plan_tables import plan_tables
     from tdop_mip.solving.api import bound, solve
+    from tdop_mip.solving.context import Context
     from tdop_mip.solving.result import Bound, Result
 
-__version__ = "0.1.0"
 __all__ = [
     "Block",
     "Bound",
     "Columns",
     "Comparison",
+    "Context",
     "Cooling",
     "CrewSegment",
     "Evaluation",
@@ -91,6 +94,7 @@ _MODULES = {
     "tdop_mip.reports.plan_report": ["report"],
     "tdop_mip.reports.plan_tables": ["plan_tables"],
     "tdop_mip.solving.api": ["bound", "solve"],
+    "tdop_mip.solving.context": ["Context"],
     "tdop_mip.solving.result": ["Bound", "Result"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}

@@ -4,20 +4,11 @@ import gc
 import os
 import signal
 import sys
-import time
 import warnings
 from contextlib import suppress
 
-from tdop_core.display import printable
 from tdop_core.errors import InputError
-
-# The time limit counts from here, before the slow imports.
-STARTED = time.monotonic()
-ILLEGAL_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
-
-
-def tell(kind: str, text: object) -> None:
-    print(f"{kind}: {printable(str(text))}".replace("\n", "\n  "), file=sys.stderr)
+from tdop_mip.cli.console import BAD_INPUT, INTERRUPTED, tell
 
 
 def main() -> None:
@@ -41,7 +32,7 @@ def main() -> None:
 
 def _run() -> int:
     try:
-        from tdop_mip.cli.commands import app
+        from tdop_mip.cli.app import app
 
         app(prog_name="tdop")
     except InputError as error:

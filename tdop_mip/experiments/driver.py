@@ -62,7 +62,7 @@ def compare(
         {
             "the methods": None if methods else "are missing",
             **{
-                f"method {n}": options.choice_fault(m, options.METHODS)
+                f"method {n}": options.choice_fault(m, tuple(options.METHODS))
                 for n, m in enumerate(methods, 1)
             },
             "seeds": options.count_fault(seeds, MOST_SEEDS),

@@ -8,12 +8,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tdop_mip as tdop
 from tdop_core.clock import Clock
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_mip.experiments.cores import own_cores
+from tdop_mip.solving.api import bound, solve
 from tdop_mip.solving.background import Background
+from tdop_mip.version import __version__
 
 # The task that gives an instance a strong bound, whichever methods are compared.
 BOUND = "bound"
@@ -46,7 +47,7 @@ def environment() -> dict[str, Any]:
     return {
         "hardware": f"{processor}, {os.cpu_count()} cores, {platform.system()}",
         "versions": {
-            "tdop-mip": tdop.__version__,
+            "tdop-mip": __version__,
             "python": platform.python_version(),
             **{package: version(package) for package in PACKAGES},
         },
@@ -58,7 +59,6 @@ def perform(send: Callable[..., None], task: Task) -> None:
     with own_cores(task.workers):
         from heuristics.warm_up import load_kernels
 
-        solve, bound = tdop.solve, tdop.bound  # imported before the clock starts
         if task.method == BOUND:
             found = bound(task.instance, "mip", time_limit=task.time_limit)
             record = {"status": "done", "lower_bound": found.bound, "warnings": found.warnings}
@@ -75,7 +75,7 @@ def perform(send: Callable[..., None], task: Task) -> None:
         if result.status == "interrupted":
             send("outcome", failure("the run was interrupted"))
             return
-        record = {**result.to_dict(), "history": [*map(list, result._moments)], **environment()}
+        record = {**result.to_dict(), "history": [*map(list, result.moments)], **environment()}
         send("outcome", Outcome(record, result.plan))
 
 

@@ -8,8 +8,6 @@ from tdop_core.rail_arrays import RailArrays
 MOST_BLOCKS_IN_ONE_MASTER = 12
 MOST_BLOCKS = 60
 MOST_PATHS = 60
-# Beyond this, `hybrid` gets more from the relaxation than from the exact model.
-MOST_BLOCKS_TO_TRY = 24
 
 
 def is_small(rail: RailArrays, most_blocks: int = MOST_BLOCKS) -> bool:

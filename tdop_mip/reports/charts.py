@@ -15,7 +15,8 @@ from tdop_core.display import amount
 from tdop_core.rail_arrays import RailArrays
 
 if TYPE_CHECKING:
-    from tdop_mip import Comparison, Result
+    from tdop_mip.experiments.comparison import Comparison
+    from tdop_mip.solving.result import Result
 
 MARKERS = "os^Dv"
 

@@ -31,7 +31,7 @@ class Background:
     """
 
     def __init__(self, target: str) -> None:
-        self.finished = False
+        self.finished = self._is_started = False
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._arguments: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
         self._process: subprocess.Popen[bytes] | None = None
@@ -54,7 +54,12 @@ class Background:
         self._reader = threading.Thread(target=self._talk, args=[self._process], daemon=True)
         self._reader.start()
 
+    @property
+    def is_working(self) -> bool:
+        return self._is_started and not self.finished
+
     def start(self, *arguments: Any) -> Self:
+        self._is_started = True
         self._arguments.put(arguments)
         return self
 

@@ -12,6 +12,7 @@ Send = Callable[..., None]
 
 
 def relaxation(send: Send, instance: Instance, clock: Clock, integer: bool) -> None:
-    strong_bound(
-        RailArrays(instance), clock, integer, partial(send, "bound"), partial(send, "note")
-    )
+    def report(value: float) -> None:
+        send("bound", (value, "mip" if integer else "lp"))
+
+    strong_bound(RailArrays(instance), clock, integer, report, partial(send, "note"))

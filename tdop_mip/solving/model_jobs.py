@@ -27,7 +27,7 @@ def master(
 
 def exact(send: Send, instance: Instance, incumbent: Plan, clock: Clock) -> None:
     model = ExactModel(instance, incumbent)
-    report = Certifier(model._rail).reporter(partial(send, "bound"))
+    report = Certifier(model._rail).reporter(lambda value: send("bound", (value, "exact")))
     solution = model._solve(clock, PROOF_OPTIONS, report, partial(send, "plan"))
     if solution.reason == "infeasible":
         cost = evaluate(instance, incumbent).cost

@@ -1,16 +1,28 @@
 """The options of a solve, checked all at once."""
 
 import os
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from heuristics.engine.cooling import Cooling
 from tdop_core.errors import InputError, quoted
 from tdop_core.validation import number_fault, seconds_fault
+from tdop_mip.methods import METHODS
+from tdop_mip.solving.own_methods import import_method, name_of, signature_fault
 
-METHODS = ("hybrid", "lns", "sa", "mip", "exact")
+BOUNDS = ("simple", "lp", "mip")
 DEFAULT_SECONDS = 60.0
 MOST_DEFAULT_WORKERS = 8
 MOST_WORKERS = 256
+_OWN_METHODS_TAKE = ("iterations", "bound")
+_SUBJECTS = {
+    "iterations": "iterations are",
+    "bound": "the choice of a bound is",
+    "cooling": "the cooling options are",
+    "paper_schedule": "the paper's schedule is",
+    "sources": "column sources are",
+}
 
 
 def available_cores() -> int:
@@ -21,38 +33,80 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Options:
+    """``function`` is set for a user's own method, and ``method`` is then its name."""
+
     method: str
+    function: Callable[..., Any] | None
     time_limit: float | None
     iterations: int | None
     seed: int
     workers: int
     cooling: Cooling | None
+    bound: str | None
+    paper_schedule: bool
+    sources: tuple[str, ...] | None
 
 
 def checked_options(
-    method: str,
+    method: str | Callable[..., Any],
     time_limit: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
     workers: int | None = None,
     cooling: Cooling | None = None,
+    bound: str | None = None,
+    paper_schedule: bool = False,
+    sources: Iterable[str] | None = None,
 ) -> Options:
     if workers is None:
         workers = min(available_cores(), MOST_DEFAULT_WORKERS)
+    name = method if isinstance(method, str) else name_of(method)
+    if isinstance(method, str) and ":" in method:
+        method = import_method(method)
+    function = method if callable(method) else None
     causes = {
-        "the method": choice_fault(method, METHODS),
+        "the method": signature_fault(function) if function else _method_fault(method),
         "the time limit": None if time_limit is None else seconds_fault(time_limit),
         "iterations": None if iterations is None else number_fault(iterations, whole=True),
         "the seed": number_fault(seed, whole=True, most=2**64),
         "workers": count_fault(workers, MOST_WORKERS),
+        "the bound": None if bound is None else choice_fault(bound, BOUNDS),
     }
     if cooling is not None and not isinstance(cooling, Cooling):
         causes["cooling"] = f"must be a Cooling, not {quoted(cooling)}"
-    elif cooling is not None and method not in ("sa", "mip"):
-        causes["the cooling options"] = "are for the methods 'sa' and 'mip' only"
+    if not isinstance(paper_schedule, bool):
+        causes["paper_schedule"] = f"must be true or false, not {quoted(paper_schedule)}"
+    elif paper_schedule and iterations is not None:
+        causes["the paper's schedule"] = "ends by itself, so it takes no number of iterations"
+    if not causes["the method"]:
+        given = (iterations, bound, cooling, paper_schedule or None, sources)
+        takes = _OWN_METHODS_TAKE if function else METHODS[name].takes
+        for (option, subject), value in zip(_SUBJECTS.items(), given):
+            if value is not None and option not in takes:
+                causes[subject] = f"for {_methods_taking(option)} only"
     refuse(causes)
-    count = None if iterations is None else int(iterations)
-    return Options(method, time_limit, count, int(seed), int(workers), cooling)
+    return Options(
+        method=name,
+        function=function,
+        time_limit=None if time_limit is None else float(time_limit),
+        iterations=None if iterations is None else int(iterations),
+        seed=int(seed),
+        workers=int(workers),
+        cooling=cooling,
+        bound=bound,
+        paper_schedule=paper_schedule,
+        sources=None if sources is None else tuple(sources),
+    )
+
+
+def _method_fault(method: object) -> str | None:
+    fault = choice_fault(method, tuple(METHODS))
+    return fault and f"{fault}; or give your own as a function, or as module:function"
+
+
+def _methods_taking(option: str) -> str:
+    *others, last = (repr(name) for name, method in METHODS.items() if option in method.takes)
+    return f"the methods {', '.join(others)} and {last}" if others else f"the method {last}"
 
 
 def choice_fault(value: object, choices: tuple[str, ...]) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tdop_core.display import amount, html_summary, percent
@@ -11,6 +11,7 @@ from tdop_core.files import PathLike
 from tdop_core.formats.plan_files import write_plan
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
+from tdop_mip.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +57,18 @@ class Result:
         Annealing moves tried, by all workers together.
     warnings, notes
         What went wrong, and which stages were skipped and why.
+    bound_source
+        Where ``lower_bound`` came from: ``"simple"``, ``"lp"``, ``"mip"`` or ``"exact"``.
+    found_by
+        The stage that first reached ``cost``.
+    stages, stage_bounds
+        The method's steps, and the lower bound at the end of each.
+    error
+        The traceback, if a method of your own raised.
+    schedule, fusion
+        For ``"sa"``: a row for each worker and temperature, and the costs before and after FUSION.
+    sources
+        For ``"mip"``: how many of the plan's trains came from each column source.
     """
 
     instance: Instance
@@ -73,7 +86,14 @@ class Result:
     moves: int
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    _moments: tuple[Moment, ...] = ()
+    moments: tuple[Moment, ...] = ()
+    bound_source: str = "simple"
+    found_by: str = "start"
+    stage_bounds: tuple[float, ...] = ()
+    error: str | None = None
+    schedule: tuple[Any, ...] = ()
+    fusion: tuple[Any, ...] = ()
+    sources: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def gap(self) -> float | None:
@@ -89,28 +109,36 @@ class Result:
         """``seconds``, ``stage``, ``cost`` and ``lower_bound`` as the two improved."""
         import pandas as pd
 
-        return pd.DataFrame(list(self._moments), columns=list(Moment._fields))
+        return pd.DataFrame(list(self.moments), columns=list(Moment._fields))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``tdop solve --json`` prints."""
         plain = "cost lower_bound gap paper_bound paper_gap status method seed seconds moves"
         return {
             **{key: getattr(self, key) for key in plain.split()},
+            "bound_source": self.bound_source,
+            "found_by": self.found_by,
             "components": dict(self.components),
             "stages": [stage._asdict() for stage in self.stages],
             "undeliverable": dict(self.undeliverable),
             "warnings": list(self.warnings),
             "notes": list(self.notes),
+            "error": self.error,
+            "schedule": [row._asdict() for row in self.schedule],
+            "fusion": [row._asdict() for row in self.fusion],
+            "sources": dict(self.sources),
         }
 
-    def save(self, path: PathLike) -> None:
-        """Write the plan file, with the cost, bound, method and seed as notes."""
-        from tdop_mip import __version__
-
-        notes = {
-            key: getattr(self, key) for key in ("cost", "lower_bound", "status", "method", "seed")
+    def save(self, path: PathLike, **notes: Any) -> None:
+        """Write the plan file. Its notes tell the cost, bound, method, seed and parameters."""
+        facts = {
+            "instance": self.instance.name,
+            **{key: getattr(self, key) for key in ("cost", "lower_bound", "status", "method")},
+            "seed": self.seed,
+            "parameters": asdict(self.instance.parameters),
+            "version": __version__,
         }
-        write_plan(self.plan, path, instance=self.instance.name, **notes, version=__version__)
+        write_plan(self.plan, path, **{**facts, **notes})
 
     def __repr__(self) -> str:
         figures = f"cost {amount(self.cost)}, lower bound {amount(self.lower_bound)}"
@@ -122,6 +150,8 @@ class Result:
             "cost": self.cost,
             "lower bound": self.lower_bound,
             "gap": percent(self.gap),
+            "found by": self.found_by,
+            "bound from": self.bound_source,
             "paper's bound": self.paper_bound,
             "paper's gap": percent(self.paper_gap),
             "seconds": round(self.seconds, 1),
@@ -135,6 +165,7 @@ class Bound:
     """A bound on an instance's cost: proven for ``lp`` and ``mip``, but not for ``paper``.
 
     ``components`` has the five terms of the paper's bound, and is empty otherwise.
+    ``bound_source`` tells what gave the bound: short of time, it is weaker than ``method``.
     """
 
     bound: float
@@ -144,3 +175,4 @@ class Bound:
     interrupted: bool = False
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    bound_source: str = "simple"

@@ -22,11 +22,11 @@ def check_against(best, instance, incumbent):
     rail = RailArrays(instance)
     lp, mip = (strong_bound(rail, Clock(), integer) for integer in (False, True))
     assert simple_bound(rail) <= lp <= mip <= best + 1e-9
-    sent = {"plan": [], "bound": [0.0]}
+    sent = {"plan": [], "bound": [(0.0, "")]}
     model_jobs.exact(lambda kind, content: sent[kind].append(content), instance, incumbent, Clock())
     cost = min(tdop.evaluate(instance, plan).cost for plan in sent["plan"])
     assert cost == pytest.approx(best, abs=1e-6)
-    assert max(sent["bound"]) == cost
+    assert max(sent["bound"])[0] == cost
 
 
 @pytest.mark.parametrize("seed", range(300))

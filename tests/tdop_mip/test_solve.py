@@ -6,8 +6,8 @@ import psutil
 import pytest
 
 import tdop_mip as tdop
+from tdop_mip.methods import METHODS
 from tdop_mip.solving import ledger
-from tdop_mip.solving.options import METHODS
 from tests.support.instances import grid, small
 
 LINE = {"AB": 10, "BC": 10}
@@ -44,7 +44,9 @@ ODD = {
 @pytest.mark.parametrize("case", ODD)
 def test_odd_instances_solve_with_every_method(case, method):
     instance, best = ODD[case]
-    result = tdop.solve(instance, method, iterations=500, time_limit=30)
+    result = tdop.solve(
+        instance, method, iterations=500 if METHODS[method].anneals else None, time_limit=30
+    )
     assert tdop.evaluate(instance, result.plan).violations == ()
     assert 0 <= result.lower_bound <= best <= result.cost
     assert result.cost == best or method in ("sa", "mip")
@@ -140,7 +142,7 @@ def test_processes_that_cannot_start_leave_the_plan_and_warnings(example, monkey
     monkeypatch.setattr(sys, "executable", "no-such-python")
     result = tdop.solve(example, iterations=5000)
     assert (result.cost, result.status) == (47_193, "feasible")
-    assert {warning.split()[1] for warning in result.warnings} == {"bound", "master", "exact"}
+    assert {warning.split()[1] for warning in result.warnings} == {"exact"}
 
 
 def test_the_public_names_all_load():

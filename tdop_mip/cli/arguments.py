@@ -1,0 +1,64 @@
+"""The arguments and options that several commands share."""
+
+import os
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import tdop_mip as tdop
+from tdop_core.errors import InputError, quoted
+from tdop_core.files import check_writable
+
+Source = Annotated[
+    str,
+    Argument(
+        metavar="INSTANCE", help="A .csv, .xls, .xlsx or .json file, or a name: example1, ras1, ..."
+    ),
+]
+PlanFile = Annotated[str, Argument(metavar="PLAN", help="A plan file.")]
+TimeLimit = Annotated[float | None, Option(help="Seconds for the whole call.", show_default="60")]
+Seed = Annotated[int, Option(help="Seed of the random numbers.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a cost or limit. May be repeated."),
+]
+
+
+def parameter_changes(settings: list[str] | None) -> dict[str, float]:
+    """What ``--set`` asks for. The instance checks the values."""
+    known, changes = list(tdop.Parameters.__annotations__), {}
+    for setting in settings or ():
+        subject = f"--set {quoted(setting)}"
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        name = name.replace("-", "_")
+        if name not in known:
+            raise InputError(f"{subject}: unknown parameter; use one of {', '.join(known)}")
+        if name in changes:
+            raise InputError(f"{subject}: {name} is set twice")
+        try:
+            number = float(value)
+        except ValueError:
+            cause = "the value must be a plain number" if equals else "write it as NAME=VALUE"
+            raise InputError(f"{subject}: {cause}") from None
+        changes[name] = int(number) if number.is_integer() else number
+    return changes
+
+
+def read_instance(source: str, settings: list[str] | None) -> "tdop.Instance":
+    changes = parameter_changes(settings)
+    instance = tdop.read(source)
+    try:
+        return instance.with_parameters(**changes) if changes else instance
+    except InputError as error:
+        raise InputError(f"--set: {problem}" for problem in error.problems) from None
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def check_output(out: str, *inputs: str) -> None:
+    target = check_writable(out)
+    if target.exists() and any(os.path.exists(path) and target.samefile(path) for path in inputs):
+        raise InputError(f"{out}: this is an input file, and would be overwritten")

@@ -1,0 +1,30 @@
+"""``tdop bound``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from tdop_core.clock import Clock
+from tdop_mip.cli.arguments import AsJson, Settings, Source, TimeLimit, read_instance
+from tdop_mip.cli.console import STARTED, finish, print_json
+
+
+def bound(
+    instance: Source,
+    method: Annotated[str, Option(help="mip or lp (proven), or paper (not proven).")] = "mip",
+    time_limit: TimeLimit = None,
+    as_json: AsJson = False,
+    settings: Settings = None,
+) -> None:
+    """Compute a bound on the cost of any plan."""
+    from tdop_mip.cli.output import print_bound
+    from tdop_mip.solving.api import run_bound
+
+    found = run_bound(
+        read_instance(instance, settings), method, time_limit, Clock(started=STARTED), None
+    )
+    if as_json:
+        print_json({key: value for key, value in vars(found).items() if value != {}})
+    else:
+        print_bound(found)
+    finish(found.warnings, found.interrupted)

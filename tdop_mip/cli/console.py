@@ -1,0 +1,28 @@
+"""What the commands print besides their tables, and how they end."""
+
+import json
+import sys
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from tdop_core.display import printable
+
+# The time limit counts from here, before the slow imports.
+STARTED = time.monotonic()
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def tell(kind: str, text: object) -> None:
+    print(f"{kind}: {printable(str(text))}".replace("\n", "\n  "), file=sys.stderr)
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def finish(warnings: tuple[str, ...], interrupted: bool) -> None:
+    for warning in warnings:
+        tell("warning", warning)
+    if interrupted:
+        raise SystemExit(INTERRUPTED)

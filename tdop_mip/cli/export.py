@@ -1,0 +1,25 @@
+"""``tdop export``."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tdop_mip.cli.arguments import Seed, Settings, Source, read_instance
+from tdop_mip.cli.console import tell
+
+
+def export(
+    instance: Source,
+    file: Annotated[str, Argument(help="An .lp or .mps file.")],
+    model: Annotated[str, Option(help="master or exact.")] = "master",
+    initial: Annotated[
+        str | None, Option(metavar="PLAN", help="Build on this plan, not on a short search.")
+    ] = None,
+    seed: Seed = 0,
+    settings: Settings = None,
+) -> None:
+    """Write the master or the exact model for another solver."""
+    from tdop_mip.solving.export import export_model
+
+    export_model(read_instance(instance, settings), file, model, initial, seed)
+    tell("wrote", file)

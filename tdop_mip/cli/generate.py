@@ -1,0 +1,53 @@
+"""``tdop generate``."""
+
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import tdop_mip as tdop
+from tdop_core.errors import InputError
+from tdop_core.files import check_writable
+from tdop_mip.cli.arguments import (
+    Seed,
+    Settings,
+    given,
+    parameter_changes,
+)
+from tdop_mip.cli.console import tell
+
+COSTS = "Costs and limits"
+
+
+def _cost(default: float) -> Any:
+    return Option(rich_help_panel=COSTS, show_default=str(default))
+
+
+def generate(
+    context: typer.Context,
+    stations: Annotated[int, Option(help="How many stations.")],
+    blocks: Annotated[int, Option(help="How many blocks.")],
+    out: Annotated[str, Option(metavar="FILE", help="A .csv, .xlsx or .json file.")],
+    seed: Seed = 0,
+    train_start_cost: Annotated[float | None, _cost(400)] = None,
+    train_mile_cost: Annotated[float | None, _cost(10)] = None,
+    work_event_cost: Annotated[float | None, _cost(350)] = None,
+    car_mile_cost: Annotated[float | None, _cost(0.75)] = None,
+    crew_imbalance_cost: Annotated[float | None, _cost(600)] = None,
+    train_imbalance_cost: Annotated[float | None, _cost(1000)] = None,
+    missed_car_cost: Annotated[float | None, _cost(5000)] = None,
+    max_blocks_per_train: Annotated[int | None, _cost(8)] = None,
+    max_swaps_per_block: Annotated[int | None, _cost(3)] = None,
+    max_work_events: Annotated[int | None, _cost(4)] = None,
+    settings: Settings = None,
+) -> None:
+    """Make a random instance, after section 5.2 of the paper."""
+    from tdop_core.formats.instance_files import INSTANCE_SUFFIXES
+
+    check_writable(out, INSTANCE_SUFFIXES)
+    changes = given(**{name: context.params.get(name) for name in tdop.Parameters.__annotations__})
+    for name, value in parameter_changes(settings).items():
+        if changes.setdefault(name, value) != value:
+            raise InputError(f"{name} is given twice: by --set and by its own option")
+    tdop.write(tdop.generate(stations, blocks, seed, **changes), out)
+    tell("wrote", out)

@@ -1,0 +1,24 @@
+"""The built-in methods, one a file. Each has a function ``run(bench: Workbench)``."""
+
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    """``takes`` lists the options that it uses beyond the common ones; the rest are refused."""
+
+    module: str
+    takes: tuple[str, ...] = ()
+
+    @property
+    def anneals(self) -> bool:
+        return "iterations" in self.takes
+
+
+METHODS = {
+    "hybrid": Method("hybrid", ("iterations", "bound")),
+    "lns": Method("lns", ("iterations", "bound")),
+    "sa": Method("sa", ("iterations", "bound", "cooling", "paper_schedule")),
+    "mip": Method("mip", ("iterations", "bound", "cooling", "sources")),
+    "exact": Method("exact", ("iterations",)),
+    "pure-mip": Method("pure_mip"),
+}

@@ -1,0 +1,61 @@
+"""Finding and checking a method that a user wrote."""
+
+import importlib
+import inspect
+import os
+import sys
+import traceback
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+from tdop_core.errors import InputError, quoted
+
+
+def name_of(method: object) -> str:
+    inner = getattr(method, "func", method)  # of a functools.partial
+    return str(getattr(inner, "__name__", type(inner).__name__))
+
+
+def import_method(target: str) -> Callable[..., Any]:
+    """``module:function``, with the module on the import path or in the current folder."""
+    module_name, _, name = target.partition(":")
+    subject = f"the method {quoted(target)}"
+    module_name = module_name.removesuffix(".py")
+    if not all(part.isidentifier() for part in f"{module_name}.{name}".split(".")):
+        raise InputError(f"{subject} must have the form module:function, as in my_file:my_method")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that it hides no installed package
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(f"{subject}: {_import_fault(module_name, error)}") from error
+    try:
+        function = reduce(getattr, name.split("."), module)
+    except AttributeError:
+        place = getattr(module, "__file__", None) or module_name
+        raise InputError(f"{subject}: {place} has no function {name}") from None
+    if not callable(function):
+        raise InputError(f"{subject}: {name} is not a function")
+    return function
+
+
+def _import_fault(module: str, error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(f"{error.name}."):
+        return f"there is no module {module} in the current folder or on the import path"
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    place = "" if isinstance(error, SyntaxError) else f" at {last.filename}, line {last.lineno}"
+    return f"importing {module} failed{place}: {type(error).__name__}: {error}"
+
+
+def signature_fault(function: Callable[..., Any]) -> str | None:
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        return f"{name_of(function)} must be a plain function: hand over plans by context.offer"
+    try:
+        inspect.signature(function).bind(None)
+    except TypeError:
+        return f"{name_of(function)} must take one argument, the context"
+    except ValueError:  # a compiled function may not tell its signature
+        pass
+    return None
