@@ -16,7 +16,7 @@ from tdop_core.display import html_summary
 from tdop_core.errors import InputError, quoted
 from tdop_core.instance import Instance
 from tdop_core.plan import Leg, Plan, Run, Train
-from tdop_core.records import Block
+from tdop_core.records import Block, Link
 
 COMPONENTS = (
     "locomotive",
@@ -136,9 +136,10 @@ class _Audit:
         self.missed: list[Block] = []
         self.routes: dict[str, tuple[str, ...]] = {}
         self.runs: Counter[tuple[str, str]] = Counter()
-        self.passages: Counter[frozenset[str]] = Counter()
+        self.passages: Counter[tuple[str, str]] = Counter()
         self.starts_less_ends: Counter[str] = Counter()
         self.legs: Counter[str] = Counter()
+        self.aboard: Counter[tuple[str, int]] = Counter()
         self.work_events: dict[str, set[int]] = defaultdict(set)
         self.length: dict[tuple[str, int], Decimal] = defaultdict(Decimal)
         self.weight: dict[tuple[str, int], Decimal] = defaultdict(Decimal)
@@ -167,7 +168,7 @@ class _Audit:
         if route:
             self.starts_less_ends[route[0]] += 1
             self.starts_less_ends[route[-1]] -= 1
-        self.passages.update(map(frozenset, pairwise(route)))
+        self.passages.update(pairwise(route))
         self.train_miles += self.miles(route)
 
     def run_fault(self, run: Run) -> str | None:
@@ -218,6 +219,7 @@ class _Audit:
         self.car_miles += block.cars * self.miles(route[leg.board : leg.alight + 1])
         length, weight = _exact(block.length), _exact(block.weight)
         for position in range(leg.board, leg.alight):
+            self.aboard[leg.train, position] += 1
             self.length[leg.train, position] += length
             self.weight[leg.train, position] += weight
 
@@ -228,17 +230,36 @@ class _Audit:
                 self.breach(
                     4, f"train {train} has {len(positions)} work events; the limit is {most}"
                 )
-        most = self.instance.parameters.max_blocks_per_train
-        for train, count in self.legs.items():
-            if count > most:
-                self.breach(5, f"train {train} carries {count} block legs; the limit is {most}")
+        self.check_block_counts()
         for train, position in self.length:
             self.check_load(train, position)
         for link in self.instance.links:
-            count = self.passages[frozenset(link[:2])]
+            self.check_passages(link)
+
+    def check_block_counts(self) -> None:
+        parameters = self.instance.parameters
+        most = parameters.max_blocks_per_train
+        if parameters.count_blocks_aboard:
+            for (train, position), count in self.aboard.items():
+                if count > most:
+                    a, b = self.routes[train][position : position + 2]
+                    load = f"{count} blocks aboard on link {a}-{b} (position {position})"
+                    self.breach(5, f"train {train} has {load}; the limit is {most}")
+        else:
+            for train, count in self.legs.items():
+                if count > most:
+                    self.breach(5, f"train {train} carries {count} block legs; the limit is {most}")
+
+    def check_passages(self, link: Link) -> None:
+        a, b = link.origin, link.destination
+        there, back = self.passages[a, b], self.passages[b, a]
+        if self.instance.parameters.count_directions_apart:
+            counts = [(there, f"trains from {a} to {b}"), (back, f"trains from {b} to {a}")]
+        else:
+            counts = [(there + back, "trains")]
+        for count, trains in counts:
             if count > link.max_trains:
-                subject = f"link {link.origin}-{link.destination}"
-                self.breach(7, f"{subject} has {count} trains; the limit is {link.max_trains}")
+                self.breach(7, f"link {a}-{b} has {count} {trains}; the limit is {link.max_trains}")
 
     def check_load(self, train: str, position: int) -> None:
         a, b = self.routes[train][position : position + 2]

@@ -8,8 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from tdop_core.display import html_summary
 from tdop_core.errors import InputError
-from tdop_core.records import RECORD_TYPES, Block, CrewSegment, Link, Parameters, Station
-from tdop_core.validation import InvalidInstanceError, find_faults
+from tdop_core.formats.tables import instance_fields
+from tdop_core.records import (
+    RECORD_TYPES,
+    Block,
+    CrewSegment,
+    Link,
+    Parameters,
+    Station,
+    stated_parameters,
+)
+from tdop_core.validation import find_faults
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +44,7 @@ class Instance:
         if not isinstance(self.parameters, Parameters):
             raise InputError("parameters must be a Parameters object")
         if faults := find_faults(tables, self.parameters):
-            raise InvalidInstanceError(faults)
+            raise InputError(map(str, faults))
         # Plain ints and floats, so that equal instances are also written alike.
         for table, rows in tables.items():
             record: Any = RECORD_TYPES[table]
@@ -55,10 +64,11 @@ class Instance:
         name: str = "instance",
     ) -> Instance:
         """Build an instance from tables with the columns of `to_frames` or of the CSV format."""
-        from tdop_core.formats.frames import instance_from_frames
+        from tdop_core.formats.frames import frame_tables
 
         frames = {"stations": stations, "links": links, "crew_segments": crew_segments}
-        return instance_from_frames({**frames, "blocks": blocks}, parameters, name)
+        raw = frame_tables({**frames, "blocks": blocks}, parameters)
+        return Instance(**instance_fields(raw), name=name)
 
     def to_frames(self) -> dict[str, pd.DataFrame]:
         """Copies of the five tables, under the names that `from_frames` takes."""
@@ -68,7 +78,7 @@ class Instance:
             table: pd.DataFrame(list(getattr(self, table)), columns=list(record._fields))
             for table, record in RECORD_TYPES.items()
         }
-        values = list(asdict(self.parameters).items())
+        values = list(stated_parameters(self.parameters).items())
         return {**frames, "parameters": pd.DataFrame(values, columns=["parameter", "value"])}
 
     def with_parameters(self, **changes: float) -> Instance:
@@ -86,7 +96,8 @@ class Instance:
         return f"<Instance {self.name!r}: {sizes}>"
 
     def _repr_html_(self) -> str:
-        return html_summary(f"Instance {self.name}", {**self._sizes(), **asdict(self.parameters)})
+        facts = {**self._sizes(), **stated_parameters(self.parameters)}
+        return html_summary(f"Instance {self.name}", facts)
 
 
 _FIELD_TYPES = {table: list(row.__annotations__.values()) for table, row in RECORD_TYPES.items()}

@@ -1,6 +1,6 @@
 """The rows that an instance is made of."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
 
@@ -12,7 +12,7 @@ class Station(NamedTuple):
 
 
 class Link(NamedTuple):
-    """Two-way track. ``max_trains`` counts both directions together."""
+    """Two-way track. ``max_trains`` counts both directions together, but see `Parameters`."""
 
     origin: str
     destination: str
@@ -42,7 +42,12 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Parameters:
-    """Seven unit costs and three limits. The defaults are the competition's."""
+    """Seven unit costs and three limits, by default the competition's, and two readings.
+
+    With ``count_blocks_aboard=1``, ``max_blocks_per_train`` limits the blocks aboard on each link,
+    not those of the whole route. With ``count_directions_apart=1``, a link's ``max_trains`` holds
+    for each direction, not for both together.
+    """
 
     crew_imbalance_cost: float = 600
     train_imbalance_cost: float = 1000
@@ -54,6 +59,17 @@ class Parameters:
     max_work_events: int = 4
     train_start_cost: float = 400
     missed_car_cost: float = 5000
+    count_blocks_aboard: int = 0
+    count_directions_apart: int = 0
+
+
+# The parameters that switch a rule to its looser reading.
+READINGS = ("count_blocks_aboard", "count_directions_apart")
+
+
+def stated_parameters(parameters: Parameters) -> dict[str, float]:
+    """What files, tables and fingerprints hold: a strict reading goes without saying."""
+    return {key: value for key, value in asdict(parameters).items() if value or key not in READINGS}
 
 
 # The instance's tables, each with the type of its rows.

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from tdop_core.errors import InputError, quoted
-from tdop_core.records import RECORD_TYPES, Parameters
+from tdop_core.records import READINGS, RECORD_TYPES, Parameters
 
 MAX_ROWS = {"stations": 5_000, "blocks": 20_000, "links": 20_000, "crew_segments": 20_000}
 MAX_NUMBER = 1e18
@@ -28,14 +28,6 @@ class Fault(NamedTuple):
         return f"{place}: {self.cause}"
 
 
-class InvalidInstanceError(InputError):
-    """Keeps the faults apart, so that a reader can say where each one is in its file."""
-
-    def __init__(self, faults: Sequence[Fault]) -> None:
-        super().__init__(map(str, faults))
-        self.faults = faults
-
-
 def number_fault(value: object, whole: bool, most: float = MAX_NUMBER) -> str | None:
     """Why ``value`` is no usable cost, size or count, as the end of a sentence."""
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -49,6 +41,11 @@ def number_fault(value: object, whole: bool, most: float = MAX_NUMBER) -> str | 
     if whole and value % 1:
         return f"must be a whole number, not {value}"
     return None
+
+
+def _switch_fault(value: object) -> str | None:
+    is_switch = isinstance(value, Real) and value in (0, 1)
+    return None if is_switch else f"must be 0 or 1, not {quoted(value)}"
 
 
 def seconds_fault(value: object) -> str | None:
@@ -88,7 +85,8 @@ def find_faults(tables: Mapping[str, Sequence[Any]], parameters: Parameters) -> 
     if faults := size_faults(tables):
         return faults
     for field, kind in Parameters.__annotations__.items():
-        if cause := number_fault(getattr(parameters, field), kind is int):
+        value = getattr(parameters, field)
+        if cause := _switch_fault(value) if field in READINGS else number_fault(value, kind is int):
             faults.append(Fault("parameters", field, f"{field} {cause}"))
     for table, rows in tables.items():
         faults.extend(_cell_faults(table, rows))

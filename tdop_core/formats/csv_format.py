@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 
 from tdop_core.errors import InputError
-from tdop_core.formats.layout import TABLE_BY_TITLE, all_rows, label_key
+from tdop_core.formats.layout import TABLE_BY_TITLE, label_key
 from tdop_core.formats.numbers import format_number
-from tdop_core.formats.sections import SectionScanner, header_of
+from tdop_core.formats.sections import SectionScanner, all_rows, header_of
 from tdop_core.formats.tables import RawTables
 from tdop_core.instance import Instance
 

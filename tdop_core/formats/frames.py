@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from tdop_core.formats.tables import RawTables, Row, build_instance, is_blank
-from tdop_core.instance import Instance
+from tdop_core.formats.tables import RawTables, Row, is_blank
 from tdop_core.records import Parameters
 
 
-def instance_from_frames(frames: dict[str, Any], parameters: Any, name: str) -> Instance:
+def frame_tables(frames: dict[str, Any], parameters: Any) -> RawTables:
     if isinstance(parameters, Parameters):
         parameters = asdict(parameters)
     if isinstance(parameters, Mapping | pd.Series):
@@ -25,7 +24,7 @@ def instance_from_frames(frames: dict[str, Any], parameters: Any, name: str) -> 
             raw.rows[table] = []
         else:
             _add_frame(raw, table, frame)
-    return build_instance(raw, name)
+    return raw
 
 
 def _add_frame(raw: RawTables, table: str, frame: pd.DataFrame) -> None:

@@ -8,7 +8,7 @@ from tdop_core.errors import InputError
 from tdop_core.files import PathLike, as_path, atomic_write, check_writable, read_bytes, write_text
 from tdop_core.formats.csv_format import csv_text, read_csv_tables
 from tdop_core.formats.json_format import json_text, read_json_tables
-from tdop_core.formats.tables import build_instance
+from tdop_core.formats.tables import instance_fields
 from tdop_core.formats.text import decode
 from tdop_core.formats.workbook_format import WORKBOOK_SIGNATURES, read_workbook, write_workbook
 from tdop_core.instance import Instance
@@ -41,7 +41,8 @@ def read(source: PathLike) -> Instance:
         return read_workbook(content, str(path), name)
     text = decode(content, str(path))
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
-    return build_instance((read_json_tables if is_json else read_csv_tables)(text, str(path)), name)
+    raw = (read_json_tables if is_json else read_csv_tables)(text, str(path))
+    return Instance(**instance_fields(raw), name=name)
 
 
 def as_instance(source: Instance | PathLike) -> Instance:

@@ -3,13 +3,12 @@
 import hashlib
 import json
 from collections import Counter
-from dataclasses import asdict
 from typing import Any
 
 from tdop_core.errors import InputError, quoted
 from tdop_core.formats.tables import RawTables, Row
 from tdop_core.instance import Instance
-from tdop_core.records import RECORD_TYPES
+from tdop_core.records import RECORD_TYPES, stated_parameters
 
 FORMAT = 1
 
@@ -73,11 +72,12 @@ def json_text(instance: Instance) -> str:
     for table in RECORD_TYPES:
         rows = (json.dumps(row._asdict(), ensure_ascii=False) for row in getattr(instance, table))
         parts.append(f'"{table}": [' + ",".join(f"\n  {row}" for row in rows) + "]")
-    parts.append(f'"parameters": {json.dumps(asdict(instance.parameters))}')
+    parts.append(f'"parameters": {json.dumps(stated_parameters(instance.parameters))}')
     return "{" + ",\n ".join(parts) + "}\n"
 
 
 def fingerprint(instance: Instance) -> str:
     """Tells instances with different data apart. Stored results depend on it staying as it is."""
-    data = [*(getattr(instance, table) for table in RECORD_TYPES), asdict(instance.parameters)]
+    tables = (getattr(instance, table) for table in RECORD_TYPES)
+    data = [*tables, stated_parameters(instance.parameters)]
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]

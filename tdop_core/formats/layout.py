@@ -2,10 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import asdict
-from typing import Any, NamedTuple
-
-from tdop_core.instance import Instance
+from typing import NamedTuple
 
 
 class Section(NamedTuple):
@@ -56,6 +53,8 @@ PARAMETER_LABELS = {
     "max_work_events": "Maximum intermediate work events per train",
     "train_start_cost": "Train start Cost",
     "missed_car_cost": "Missed cost per railcar",
+    "count_blocks_aboard": "Count blocks aboard",
+    "count_directions_apart": "Count directions apart",
 }
 
 
@@ -85,19 +84,3 @@ def find_columns(table: str, keys: list[str]) -> dict[str, list[int]]:
         native = [p for p in found if keys[p] == label_key(SECTIONS[table].headers[field][0])]
         places[field] = native or found
     return places
-
-
-def section_rows(instance: Instance, table: str) -> list[tuple[Any, ...]]:
-    """A table as we write it: the header, then the data."""
-    header = tuple(spellings[0] for spellings in SECTIONS[table].headers.values())
-    if table == "parameters":
-        return [header, *((PARAMETER_LABELS[f], v) for f, v in asdict(instance.parameters).items())]
-    return [header, *getattr(instance, table)]
-
-
-def all_rows(instance: Instance) -> list[tuple[Any, ...]]:
-    """The five titled sections, one below the other."""
-    rows: list[tuple[Any, ...]] = []
-    for table, section in SECTIONS.items():
-        rows += [(section.title,), *section_rows(instance, table), ()]
-    return rows[:-1]

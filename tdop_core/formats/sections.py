@@ -1,12 +1,20 @@
-"""Finding the five sections in a grid of cells, from a CSV file or a sheet."""
+"""The five sections as a grid of cells, in a CSV file or a sheet."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise
 from typing import Any
 
 from tdop_core.errors import InputError, quoted
-from tdop_core.formats.layout import SECTIONS, TABLE_BY_TITLE, find_columns, label_key
+from tdop_core.formats.layout import (
+    PARAMETER_LABELS,
+    SECTIONS,
+    TABLE_BY_TITLE,
+    find_columns,
+    label_key,
+)
 from tdop_core.formats.tables import RawTables, Row, is_blank
+from tdop_core.instance import Instance
+from tdop_core.records import stated_parameters
 from tdop_core.validation import MAX_ROWS
 
 Grid = Iterable[tuple[str, Sequence[Any]]]
@@ -88,3 +96,20 @@ class SectionScanner:
                 f"{quoted(surplus[0])} stands under no header: if a number holds a comma, "
                 "put it in quotes or separate the cells by semicolons",
             )
+
+
+def section_rows(instance: Instance, table: str) -> list[tuple[Any, ...]]:
+    """A table as we write it: the header, then the data."""
+    header = tuple(spellings[0] for spellings in SECTIONS[table].headers.values())
+    if table == "parameters":
+        values = stated_parameters(instance.parameters)
+        return [header, *((PARAMETER_LABELS[key], value) for key, value in values.items())]
+    return [header, *getattr(instance, table)]
+
+
+def all_rows(instance: Instance) -> list[tuple[Any, ...]]:
+    """The five titled sections, one below the other."""
+    rows: list[tuple[Any, ...]] = []
+    for table, section in SECTIONS.items():
+        rows += [(section.title,), *section_rows(instance, table), ()]
+    return rows[:-1]

@@ -15,9 +15,8 @@ from tdop_core.formats.layout import (
     label_key,
 )
 from tdop_core.formats.numbers import NumberReader
-from tdop_core.instance import Instance
-from tdop_core.records import RECORD_TYPES, Parameters
-from tdop_core.validation import InvalidInstanceError, size_faults
+from tdop_core.records import READINGS, RECORD_TYPES, Parameters
+from tdop_core.validation import find_faults, size_faults
 
 
 class Row(NamedTuple):
@@ -61,8 +60,8 @@ def name_text(cell: Any) -> Any:
     return "" if cell is None else cell.strip() if isinstance(cell, str) else cell
 
 
-def build_instance(raw: RawTables, name: str) -> Instance:
-    """The instance, or an `InputError` that lists every problem with its place."""
+def instance_fields(raw: RawTables) -> dict[str, Any]:
+    """The fields of a valid instance, or an `InputError` with every problem and its place."""
     for table, section in SECTIONS.items():
         if table not in raw.rows and table not in raw.unreadable:
             raw.unreadable.add(table)
@@ -73,20 +72,17 @@ def build_instance(raw: RawTables, name: str) -> Instance:
     cells = _Cells(raw)
     tables: dict[str, Any] = {table: cells.records(table) for table in RECORD_TYPES}
     parameters, parameter_places = cells.parameters()
-    try:
-        instance = Instance(**tables, parameters=parameters, name=name)
-    except InvalidInstanceError as error:
-        for table, row, cause in error.faults:
-            # A table that could not be read would make every reference to it look wrong.
-            if ("unknown station" in cause and "stations" in raw.unreadable) or (
-                "has no path" in cause and "links" in raw.unreadable
-            ):
-                continue
-            place = raw.rows[table][row].place if isinstance(row, int) else parameter_places[row]
-            raw.complain(place, cause)
+    for table, row, cause in find_faults(tables, parameters):
+        # A table that could not be read would make every reference to it look wrong.
+        if ("unknown station" in cause and "stations" in raw.unreadable) or (
+            "has no path" in cause and "links" in raw.unreadable
+        ):
+            continue
+        place = raw.rows[table][row].place if isinstance(row, int) else parameter_places[row]
+        raw.complain(place, cause)
     if raw.problems:
         raise InputError(raw.problems)
-    return instance
+    return {**tables, "parameters": parameters}
 
 
 class _Cells:
@@ -109,14 +105,15 @@ class _Cells:
         self.spelling.update(zip(texts, texts))
 
     def records(self, table: str) -> list[Any]:
-        kinds = RECORD_TYPES[table].__annotations__.items()
+        record: Any = RECORD_TYPES[table]
+        kinds = record.__annotations__.items()
         return [
-            [
+            record._make(
                 self.name(key, row.cells[key])
                 if kind is str
                 else self.number(row.place, key, row.cells[key])
                 for key, kind in kinds
-            ]
+            )
             for row in self.raw.rows.get(table, [])
         ]
 
@@ -152,6 +149,6 @@ class _Cells:
                 values[key] = self.number(place, repr(PARAMETER_LABELS[key]), row["value"])
                 places[key] = place
         for key, label in PARAMETER_LABELS.items():
-            if key not in values and "parameters" not in self.raw.unreadable:
+            if key not in (*values, *READINGS) and "parameters" not in self.raw.unreadable:
                 self.raw.complain(None, f"the parameter {label!r} ({key}) is missing")
         return Parameters(**values), places

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from tdop_core.errors import InputError
-from tdop_core.formats.layout import SECTIONS, TABLE_BY_TITLE, label_key, section_rows
-from tdop_core.formats.sections import SectionScanner
-from tdop_core.formats.tables import RawTables, build_instance
+from tdop_core.formats.layout import SECTIONS, TABLE_BY_TITLE, label_key
+from tdop_core.formats.sections import SectionScanner, section_rows
+from tdop_core.formats.tables import RawTables, instance_fields
 from tdop_core.instance import Instance
 from tdop_core.records import RECORD_TYPES
 
@@ -34,7 +34,7 @@ def read_workbook(content: bytes, source: str, name: str) -> Instance:
     problems: list[str] = []
     for raw in copies:
         try:
-            instances.append(build_instance(raw, name))
+            instances.append(Instance(**instance_fields(raw), name=name))
         except InputError as error:
             problems.extend(error.problems)
     if problems := list(dict.fromkeys(problems)) or _disagreements(instances, source):

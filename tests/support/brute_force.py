@@ -8,7 +8,7 @@ def optimum(instance):
     unit = instance.parameters
     links = {frozenset(link[:2]): link for link in instance.links}
     blocks = [block for block in instance.blocks if block.origin != block.destination]
-    fleets = _fleets(_trains(_runs(instance, links), links), links, Counter(), 0)
+    fleets = _fleets(_trains(instance, _runs(instance, links), links), links, Counter(), 0)
     best = sum(block.cars for block in blocks) * unit.missed_car_cost
     for cost, fleet in sorted((_fleet_cost(instance, links, fleet), fleet) for fleet in fleets):
         if cost >= best:
@@ -38,27 +38,30 @@ def _route(train):
     return (train[0][0], *(name for run in train for name in run[1:]))
 
 
-def _usage(train):
-    return Counter(frozenset(hop) for hop in pairwise(_route(train)))
+def _usage(instance, train):
+    track = tuple if instance.parameters.count_directions_apart else frozenset
+    return Counter(map(track, pairwise(_route(train))))
 
 
 def _allowed(usage, links):
-    return all(count <= links[link].max_trains for link, count in usage.items())
+    return all(count <= links[frozenset(link)].max_trains for link, count in usage.items())
 
 
-def _trains(runs, links):
-    trains = [(run,) for run in runs if _allowed(_usage((run,)), links)]
+def _trains(instance, runs, links):
+    trains = [(run,) for run in runs if _allowed(_usage(instance, (run,)), links)]
     for train in trains:
         longer = ((*train, run) for run in runs if run[0] == train[-1][-1])
-        trains += [candidate for candidate in longer if _allowed(_usage(candidate), links)]
-    return [(train, _usage(train)) for train in trains]
+        trains += [
+            candidate for candidate in longer if _allowed(_usage(instance, candidate), links)
+        ]
+    return [(train, _usage(instance, train)) for train in trains]
 
 
 def _fleets(trains, links, used, first):
     yield ()
     for index in range(first, len(trains)):
         train, usage = trains[index]
-        if all(used[link] + n <= links[link].max_trains for link, n in usage.items()):
+        if all(used[link] + n <= links[frozenset(link)].max_trains for link, n in usage.items()):
             yield from ((train, *rest) for rest in _fleets(trains, links, used + usage, index))
 
 
@@ -101,10 +104,12 @@ def _work_cost(instance, links, routes, loaded):
     for t, route in enumerate(routes):
         legs = [(block, p, q) for block, (train, p, q) in loaded if train == t]
         stops = {at for _, p, q in legs for at in (p, q) if 0 < at < len(route) - 1}
-        if len(legs) > unit.max_blocks_per_train or len(stops) > unit.max_work_events:
+        if len(stops) > unit.max_work_events:
             return None
         for at, hop in enumerate(pairwise(route)):
             aboard, link = [b for b, p, q in legs if p <= at < q], links[frozenset(hop)]
+            if len(aboard if unit.count_blocks_aboard else legs) > unit.max_blocks_per_train:
+                return None
             if sum(b.length for b in aboard) > link.max_length:
                 return None
             if sum(b.weight for b in aboard) > link.max_weight:
