@@ -8,7 +8,8 @@ from measure import compile_first, print_table
 
 import tdop_mip as tdop
 from heuristics.engine.team import Budget
-from heuristics.lns.search import Tuning, ruin_and_recreate
+from heuristics.lns.search import ruin_and_recreate
+from heuristics.lns.tuning import Tuning
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 
@@ -31,8 +32,8 @@ INSTANCES = {
 }
 LEFT_OUT = {
     "nothing": Tuning(),
-    "ruin by link": Tuning(link_rate=0),
-    "ruin by station": Tuning(link_rate=1),
+    "ruin by link": Tuning(left_out=("link_riders",)),
+    "ruin by station": Tuning(left_out=("stopping_blocks",)),
     "splitting": Tuning(split_rate=0),
     "discounts": Tuning(discount_rate=0),
     "price noise": Tuning(noise_rate=0),

@@ -33,7 +33,10 @@ def announce_compilation() -> None:
 
 
 def load_kernels(clock: Clock, announce: Callable[[], None]) -> float:
-    """Returns the seconds spent compiling, early if the clock is stopped."""
+    """Returns the seconds spent compiling, early if the clock is stopped.
+
+    Any thread may call it, at any time, also while an earlier call is still compiling.
+    """
     if all(entry.signatures for entry in ENTRY_POINTS):
         return 0.0
     listener = _FirstCompilation(announce)

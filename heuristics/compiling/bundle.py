@@ -3,7 +3,7 @@
 A tuple of arrays is copied, and its reference counts are updated, at every call between
 kernels; with thirty arrays that costs more than the work. A `Bundle` hands over a table of
 addresses instead. Inside a kernel ``state.trains`` is an ordinary array, bounds checks
-included. This is the only file that uses numba's extension API.
+included.
 """
 
 from typing import Any, ClassVar, NamedTuple

@@ -1,16 +1,12 @@
-"""How kernels are compiled, and where the compiled code is kept."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
-import stat
-import tempfile
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-import platformdirs
+
+from heuristics.compiling.cache import KernelCache, cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
@@ -30,47 +26,16 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
-def entry_point(function: Function) -> Function:
-    """A kernel that Python calls. It is cached on disk, with all that it calls."""
+def cached_kernel(function: Function, folder: Path | None) -> Function:
+    """A kernel that is kept in this folder, with all that it calls."""
     compiled: Any = kernel(function)
-    if folder := cache_folder():
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
-    ENTRY_POINTS.append(compiled)
+    if folder:
+        compiled._cache = KernelCache(function, folder)
     return compiled
 
 
-@cache
-def cache_folder() -> Path | None:
-    """A writable folder named after all kernel sources: numba alone misses edits to a callee."""
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    for root in _cache_roots():
-        folder = root / f"kernels-{digest.hexdigest()[:16]}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
-
-
-def _cache_roots() -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR)
-    yield platformdirs.user_cache_path("tdop-mip")
-    if hasattr(os, "getuid"):
-        try:
-            spare = Path(tempfile.gettempdir()) / f"tdop-mip-{os.getuid()}"
-            spare.mkdir(mode=0o700, exist_ok=True)
-            found = spare.lstat()
-        except OSError:
-            return
-        # Cached code gets run, so nobody else may be able to write there.
-        if found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700:
-            yield spare
+def entry_point(function: Function) -> Function:
+    """A kernel that the searches call from Python. `warm_up` loads them all."""
+    compiled = cached_kernel(function, cache_folder())
+    ENTRY_POINTS.append(compiled)
+    return compiled

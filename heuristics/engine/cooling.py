@@ -1,7 +1,8 @@
-"""The four parameters of the paper's annealing."""
+"""The four parameters of the paper's annealing, and the log of a run."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from tdop_core.errors import InputError
 from tdop_core.validation import number_fault
@@ -40,7 +41,26 @@ class Cooling:
         if problems:
             raise InputError(problems)
 
-    @property
-    def _levels(self) -> int:
-        drop = math.log(self.final_temperature) - math.log(self.start_temperature)
-        return 1 + int(drop / math.log(self.factor))
+
+def temperature_count(cooling: Cooling) -> int:
+    drop = math.log(cooling.final_temperature) - math.log(cooling.start_temperature)
+    # A temperature that equals the final one counts, however the logarithms round.
+    return 1 + int(drop / math.log(cooling.factor) + 1e-9)
+
+
+class ScheduleRow(NamedTuple):
+    """What one worker did at one temperature, and its best cost by the end of it."""
+
+    worker: int
+    temperature: float
+    moves: int
+    accepted: int
+    best_cost: float
+
+
+class FusionRow(NamedTuple):
+    """What FUSION did to one worker's best plan."""
+
+    worker: int
+    cost_before: float
+    cost_after: float

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from heuristics.engine.cooling import FusionRow, ScheduleRow
 from heuristics.plan.network_tables import NetworkTables
 from heuristics.plan.snapshots import (
     Snapshot,
@@ -46,6 +47,8 @@ class Findings(NamedTuple):
     others: list[Plan]
     moves: int
     warnings: list[str]
+    schedule: tuple[ScheduleRow, ...] = ()  # these two are for `sa` only
+    fusion: tuple[FusionRow, ...] = ()
 
 
 class Team:
@@ -62,6 +65,7 @@ class Team:
     ) -> None:
         self.tables = NetworkTables(rail, [initial] if initial else [])
         self.states = [new_state(self.tables, seed, stream) for stream in range(workers)]
+        self.workers = list(range(workers))  # those that have not failed
         self.moves = [0] * workers
         self.kept: list[Snapshot] = []
         self.warnings: list[str] = []
@@ -78,7 +82,7 @@ class Team:
 
     @property
     def is_halted(self) -> bool:
-        return self._halted or self.budget.clock.stopped
+        return self._halted or self.budget.clock.stopped or not self.workers
 
     def used(self, worker: int) -> float:
         """How much of the budget is gone, from 0 to 1."""
@@ -93,14 +97,19 @@ class Team:
         return math.inf if self.budget.moves is None else self.budget.moves - self.moves[worker]
 
     def run(self, task: Callable[[int, State], None], workers: Sequence[int] | None = None) -> None:
-        """Run the task in every worker, or in these. One that fails costs only its own work."""
-        workers = range(len(self.states)) if workers is None else workers
+        """Run the task in every worker, or in these.
+
+        One that fails leaves a warning and gets no further task. The others go on.
+        """
+        workers = [w for w in self.workers if workers is None or w in workers]
+        if not workers:
+            return
         with ThreadPoolExecutor(len(workers)) as pool:
             futures = [pool.submit(task, worker, self.states[worker]) for worker in workers]
             try:
                 while True:
                     is_done = not wait(futures, WATCH_SECONDS).not_done
-                    best = min(state.progress.best_cost for state in self.states)
+                    best = min(state.progress.best_cost for state in self._sound_states())
                     if self._watch and self._watch(float(best)):
                         self._halted = True
                     if is_done:
@@ -111,9 +120,14 @@ class Team:
         for worker, future in zip(workers, futures):
             if error := future.exception():
                 self.warnings.append(f"worker {worker} failed: {type(error).__name__}: {error}")
-                self._halted = True
+                self.workers.remove(worker)
+
+    def _sound_states(self) -> list[State]:
+        """A failure may leave a plan half edited, so such a state is only a last resort."""
+        return [self.states[worker] for worker in self.workers] or self.states
 
     def findings(self) -> Findings:
-        snapshots = sorted({*self.kept, *map(best_snapshot, self.states)})[: 1 + OTHER_PLANS]
+        found = {*self.kept, *map(best_snapshot, self._sound_states())}
+        snapshots = sorted(found)[: 1 + OTHER_PLANS]
         best, *others = (to_plan(self.tables, snapshot.trains) for snapshot in snapshots)
         return Findings(best, snapshots[0].cost, others, sum(self.moves), self.warnings)

@@ -3,10 +3,7 @@
 from math import inf
 
 from heuristics.compiling.compiler import kernel
-from heuristics.plan.state import NONE, State
-
-# In a yard or aboard; with an existing train or not; with a new run or not.
-KINDS_OF_LABEL = 8
+from heuristics.plan.state import KINDS_OF_LABEL, NONE, State
 
 
 @kernel

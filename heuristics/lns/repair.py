@@ -2,11 +2,12 @@
 
 from heuristics.compiling.compiler import kernel
 from heuristics.engine.rng import below, uniform
-from heuristics.insertion.search import run_is_open
+from heuristics.insertion.limits import both_are_open, run_is_open
+from heuristics.plan.joining import best_partner, join_next, join_trains
 from heuristics.plan.journal import tolerance, touched_train
 from heuristics.plan.state import NONE, State
-from heuristics.plan.surgery import can_split, cut_train, join_saving, join_trains, new_train
-from heuristics.plan.trains import POSITION_BITS, POSITION_MASK, append_run, imbalance_change
+from heuristics.plan.surgery import can_split, cut_train, new_train
+from heuristics.plan.trains import append_run, imbalance_change
 
 BRIDGE_RATE = 0.25
 
@@ -74,7 +75,7 @@ def _add_empty_train(s: State, v: int, inbound: bool, start_price: float) -> boo
             end = s.runs[second].destination
             if s.stations[end].balance * step > 0:
                 whole = cost + _empty_run_cost(s, second ^ flip) - rules.imbalance_cost
-                if whole < least and _both_are_open(s, r, second):
+                if whole < least and both_are_open(s, r, second):
                     least, near, far = whole, r, second
     if near == NONE:
         return False
@@ -86,21 +87,12 @@ def _add_empty_train(s: State, v: int, inbound: bool, start_price: float) -> boo
 
 
 @kernel
-def _both_are_open(s: State, first: int, second: int) -> bool:
-    if s.runs[first].links + s.runs[second].links > s.rules.links_per_train:
-        return False
-    planned = s.labels[0]
-    planned.parent, planned.run, planned.new_runs = NONE, first, 1
-    return run_is_open(s, first, NONE) and run_is_open(s, second, 0)
-
-
-@kernel
 def join_touched(s: State) -> None:
     """Join each touched train to others at both its ends, while that is legal and cheaper."""
     entry = 0
     while entry < s.progress.journal_size:
         t = touched_train(s, entry)
-        while s.trains[t].links > 0 and join_at(s, t, s.trains[t].links):
+        while s.trains[t].links > 0 and join_next(s, t):
             pass
         while s.trains[t].links > 0:
             front = best_partner(s, t, 0)
@@ -109,26 +101,3 @@ def join_touched(s: State) -> None:
             join_trains(s, front, t)
             t = front
         entry += 1
-
-
-@kernel
-def join_at(s: State, t: int, end: int) -> bool:
-    back = best_partner(s, t, end)
-    if back != NONE:
-        join_trains(s, t, back)
-    return back != NONE
-
-
-@kernel
-def best_partner(s: State, t: int, end: int) -> int:
-    """The train to join at this end (position 0 or the last) that saves most, or NONE."""
-    partner, most = NONE, 0.0
-    visit = s.stations[s.route[t, end].station].first_visit
-    while visit != NONE:
-        other, position = visit >> POSITION_BITS, visit & POSITION_MASK
-        if other != t and position == (s.trains[other].links if end == 0 else 0):
-            saving = join_saving(s, other, t) if end == 0 else join_saving(s, t, other)
-            if saving > most:
-                partner, most = other, saving
-        visit = s.route[other, position].next_visit
-    return partner

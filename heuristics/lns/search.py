@@ -3,7 +3,6 @@
 import math
 import random
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -12,8 +11,9 @@ import numpy as np
 from heuristics.engine.team import Budget, Findings, Team, Watcher
 from heuristics.lns.grafting import Company, Grafter
 from heuristics.lns.moves import insert_greedily, lns_moves
+from heuristics.lns.tuning import Tuning
 from heuristics.plan.snapshots import Snapshot, best_snapshot, restore
-from heuristics.plan.state import TUNING, State
+from heuristics.plan.state import State
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
 
@@ -27,24 +27,6 @@ MOVES_PER_ROUND = 4000
 MENDING_TEMPERATURES = (0.06, 0.035, 0.02)
 MENDING_MOVES = 50
 PROMISING = 0.6
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """Temperatures are multiples of the instance's cost scale. The benchmark varies the rest."""
-
-    hot: float = 0.5
-    cold: float = 0.025
-    most_ruined: int = 12
-    link_rate: float = 0.5  # ruin the riders of a link, rather than those that stop at a station
-    missed_rate: float = 0.1
-    split_rate: float = 0.6
-    discount_rate: float = 0.6
-    noise_rate: float = 0.08
-    empty_trains: bool = True
-    joins: bool = True
-    splice: bool = True
-    graft_share: float = 0.6  # of the budget
 
 
 class Member(NamedTuple):
@@ -65,9 +47,10 @@ def ruin_and_recreate(
     """``busy_cores`` tells how many of the workers' cores other work is using just now."""
     team = Team(rail, budget, seed, workers, initial, watch)
     search = _Search(team, tuning or Tuning(), seed, busy_cores)
-    if not team.is_halted:
+    # Twice only if all that began have failed, and another worker is left to take over.
+    while not (team.is_halted or search.population):
         search.found_population(has_start=initial is not None)
-        search.recombine()
+    search.recombine()
     team.kept += [member.plan for member in search.population]
     return team.findings()
 
@@ -85,15 +68,14 @@ class _Search:
         self.population: list[Member] = []
         self.moves_per_worker = float(team.budget.moves or 0)
         for state in team.states:
-            for name in TUNING.names or ():
-                state.tuning[name] = getattr(tuning, name)
+            tuning.apply_to(state)
 
-    def free_workers(self) -> range:
+    def free_workers(self) -> list[int]:
         busy = self.busy_cores() if self.team.budget.moves is None else 0
-        return range(max(1, len(self.team.states) - busy))
+        return self.team.workers[: max(1, len(self.team.states) - busy)]
 
     def used(self) -> float:
-        return max(map(self.team.used, range(len(self.team.states))))
+        return max(map(self.team.used, self.team.workers), default=1.0)
 
     def found_population(self, has_start: bool) -> None:
         team, workers = self.team, self.free_workers()
@@ -104,7 +86,7 @@ class _Search:
             team.start_clock()
         if team.budget.moves is None:
             team.run(partial(self._anneal, hot, hot, PILOT_SHARE), workers)
-            self.moves_per_worker = team.moves[0] / max(self.used(), PILOT_SHARE)
+            self.moves_per_worker = max(team.moves) / max(self.used(), PILOT_SHARE)
         rounds, share = self._plan_rounds(len(workers))
         for number in range(rounds):
             if number:
@@ -112,7 +94,7 @@ class _Search:
                 team.run(self._construct, workers)
             until = share * (number + 1) / rounds
             team.run(partial(self._anneal, hot, self.tuning.cold, until), workers)
-            self.population += [self._member(team.states[worker]) for worker in workers]
+            self.population += [self._member(team.states[w]) for w in workers if w in team.workers]
             if self.used() >= 1:
                 break
 
@@ -166,12 +148,17 @@ class _Search:
             workers = self.free_workers()[: len(self.population)]
             share = HOST_SHARE * (1 - used) / (1 - began)
             eligible = max(len(workers), math.ceil(share * len(self.population)))
-            hosts = self.rngs[0].sample(range(eligible), len(workers))
+            hosts = dict(zip(workers, self.rngs[0].sample(range(eligible), len(workers))))
             until = min(1.0, used + MOVES_PER_ROUND / max(self.moves_per_worker, 1))
             self.team.run(partial(self._improve, hosts, tuple(self.population), until), workers)
 
     def _improve(
-        self, hosts: list[int], donors: tuple[Member, ...], until: float, worker: int, state: State
+        self,
+        hosts: dict[int, int],
+        donors: tuple[Member, ...],
+        until: float,
+        worker: int,
+        state: State,
     ) -> None:
         index, rng = hosts[worker], self.rngs[worker]
         others = donors[:index] + donors[index + 1 :] or donors

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from heuristics.plan import state
-from heuristics.plan.trains import POSITION_BITS, POSITION_MASK
+from heuristics.plan.visits import LAST_POSITION, MOST_TRAINS
 from tdop_core.crew_network import Path
 from tdop_core.errors import InputError
 from tdop_core.exact_numbers import as_integers
@@ -88,7 +88,7 @@ class NetworkTables:
         longest_run = int(self.runs["links"].max(initial=1))
         self.links_per_train = max(
             min(MOST_LINKS_PER_TRAIN, 16 + 2 * self.rail.station_count),
-            min(2 * longest_run, POSITION_MASK),
+            min(2 * longest_run, LAST_POSITION),
             *(len(train.route) - 1 for train in trains),
         )
         legs = max(MOST_LEGS_PER_BLOCK, *map(len, chains), 0)
@@ -97,7 +97,7 @@ class NetworkTables:
         self.legs_per_train = min(unit.max_blocks_per_train, cargo)
         in_use = max(blocks * min(self.legs_per_block + 1, 6), len(trains))
         self.train_slots = in_use + self.links_per_train + self.legs_per_block + 1
-        if self.links_per_train > POSITION_MASK or self.train_slots >= 2**31 >> POSITION_BITS:
+        if self.links_per_train > LAST_POSITION or self.train_slots >= MOST_TRAINS:
             raise InputError(
                 "the start plan has too many trains, or too long a one, to search from"
             )

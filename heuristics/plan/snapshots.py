@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heuristics.insertion.labels import KINDS_OF_LABEL
 from heuristics.plan.journal import return_to_best
 from heuristics.plan.network_tables import NetworkTables
-from heuristics.plan.state import State
+from heuristics.plan.state import KINDS_OF_LABEL, MOST_OPTIONS, State
 from tdop_core.plan import Leg, Plan, Train, chain_legs
 
 LABELS_PER_STATION = 64
@@ -61,6 +60,7 @@ def new_state(tables: NetworkTables, seed: int, stream: int = 0) -> State:
         cheapest=(KINDS_OF_LABEL * stations, tables.legs_per_block + 1),
         cheapest_in=KINDS_OF_LABEL * stations,
         path=labels,
+        operator_rates=MOST_OPTIONS,
         ruined=blocks,
         ruined_keys=blocks,
         focus=stations,

@@ -9,6 +9,9 @@ from numpy import bool_, float64, int32, int64, uint64
 from heuristics.compiling.bundle import Bundle, array_of, one, record
 
 NONE = -1
+# In a yard or aboard; with an existing train or not; with a new run or not.
+KINDS_OF_LABEL = 8
+MOST_OPTIONS = 32
 
 RULES = record(
     start_cost=float64,
@@ -147,10 +150,9 @@ LABEL = record(
 )
 QUEUED = record(key=float64, label=int64)
 SEARCH = record(bound=float64, number=int64, block=int64, goal=int64, labels=int64, queued=int64)
-# See `heuristics.lns.search.Tuning`.
+# See `heuristics.lns.tuning.Tuning`.
 TUNING = record(
     most_ruined=int64,
-    link_rate=float64,
     missed_rate=float64,
     split_rate=float64,
     discount_rate=float64,
@@ -171,7 +173,8 @@ class State(Bundle):
     distance = array_of(float64, 2)
     deliverable = array_of(int32)
 
-    # The plan. Only `trains.py` changes these.
+    # The plan. Its edits are in `trains.py`, which leaves the stations' lists to `visits.py`.
+    # `journal.py` also resets two totals, and any move may set the ``..._in`` marks.
     totals = one(TOTALS)
     stations = array_of(STATION)
     blocks = array_of(BLOCK)
@@ -203,6 +206,7 @@ class State(Bundle):
 
     # Ruin and recreate.
     tuning = one(TUNING)
+    operator_rates = array_of(float64)
     ruined = array_of(int32)
     ruined_keys = array_of(float64)
     focus = array_of(int32)  # stations where a ruin may begin

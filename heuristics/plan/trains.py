@@ -5,10 +5,7 @@ They check no limit and write no journal: callers do both first.
 
 from heuristics.compiling.compiler import entry_point, kernel
 from heuristics.plan.state import NONE, State
-
-# A visit is a train and a position, packed into one integer.
-POSITION_BITS = 13
-POSITION_MASK = (1 << POSITION_BITS) - 1
+from heuristics.plan.visits import add_visit, remove_visit
 
 
 @kernel
@@ -74,7 +71,7 @@ def clear_train(s: State, t: int) -> None:
     while train.legs > 0:
         remove_leg(s, t, train.legs - 1)
     for position in range(train.links + 1):
-        _close_position(s, t, position)
+        remove_visit(s, t, position)
         if s.route[t, position].run != NONE:
             _count_run(s, s.route[t, position].run, -1)
     train.links = 0
@@ -165,28 +162,10 @@ def _shift_balance(s: State, v: int, step: int) -> None:
 
 @kernel
 def _open_position(s: State, t: int, position: int, v: int, miles: float) -> None:
-    here, station = s.route[t, position], s.stations[v]
+    here = s.route[t, position]
     here.station, here.miles, here.run = v, miles, NONE
     here.events = here.riders = 0
-    visit, following = t << POSITION_BITS | position, station.first_visit
-    here.previous_visit, here.next_visit = NONE, following
-    if following != NONE:
-        s.route[following >> POSITION_BITS, following & POSITION_MASK].previous_visit = visit
-    station.first_visit = visit
-    station.visits += 1
-
-
-@kernel
-def _close_position(s: State, t: int, position: int) -> None:
-    here = s.route[t, position]
-    station, before, after = s.stations[here.station], here.previous_visit, here.next_visit
-    if before == NONE:
-        station.first_visit = after
-    else:
-        s.route[before >> POSITION_BITS, before & POSITION_MASK].next_visit = after
-    if after != NONE:
-        s.route[after >> POSITION_BITS, after & POSITION_MASK].previous_visit = before
-    station.visits -= 1
+    add_visit(s, t, position)
 
 
 @kernel

@@ -2,19 +2,13 @@
 
 from heuristics.compiling.compiler import entry_point, kernel
 from heuristics.engine.acceptance import settle_move
-from heuristics.insertion.search import run_is_open
-from heuristics.lns.repair import join_at
+from heuristics.insertion.limits import run_is_open
+from heuristics.plan.joining import join_next
 from heuristics.plan.journal import begin_move, scratch_row, shelve, tolerance, touch
 from heuristics.plan.state import NONE, State
 from heuristics.plan.surgery import new_train
-from heuristics.plan.trains import (
-    POSITION_BITS,
-    POSITION_MASK,
-    add_leg,
-    append_run,
-    clear_train,
-    total_cost,
-)
+from heuristics.plan.trains import add_leg, append_run, clear_train, total_cost
+from heuristics.plan.visits import next_visit, train_and_position
 
 OPERATIONS = SAME_ROUTE, EMPTY_TRAIN, END_TO_START, INNER_ROUTE = 0, 1, 2, 3
 
@@ -28,7 +22,7 @@ def fuse(s: State, operation: int) -> int:
             successes += _balance_station(s, index)
         elif s.trains[index].links > 0 and operation == END_TO_START:
             threshold = _begin_descent(s)
-            successes += settle_move(s, join_at(s, index, s.trains[index].links), threshold)
+            successes += settle_move(s, join_next(s, index), threshold)
         elif s.trains[index].links > 0:
             successes += _find_host(s, index, operation == SAME_ROUTE)
     return successes
@@ -47,9 +41,9 @@ def _find_host(s: State, t: int, same_route: bool) -> bool:
     count, visit = 0, station.first_visit
     while visit != NONE and count < len(s.path):
         s.path[count] = visit
-        count, visit = count + 1, s.route[visit >> POSITION_BITS, visit & POSITION_MASK].next_visit
+        count, visit = count + 1, next_visit(s, visit)
     for index in range(count):
-        host, offset = s.path[index] >> POSITION_BITS, s.path[index] & POSITION_MASK
+        host, offset = train_and_position(s.path[index])
         is_same = s.trains[host].links == s.trains[t].links
         if host != t and (is_same or not same_route) and _can_host(s, host, offset, t):
             threshold = _begin_descent(s)

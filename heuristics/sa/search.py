@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import partial
 
-from heuristics.engine.cooling import PAPER_CYCLE_LENGTH, Cooling
+from heuristics.engine.cooling import PAPER_CYCLE_LENGTH, Cooling, temperature_count
 from heuristics.engine.team import Budget, Findings, Team, Watcher
 from heuristics.plan.journal import return_to_best
 from heuristics.plan.snapshots import best_snapshot
@@ -52,7 +52,7 @@ def _construct(team: Team, order: list[int], worker: int, state: State) -> None:
 def _anneal(team: Team, cooling: Cooling, worker: int, state: State) -> None:
     shares_budget = team.budget.fitted or team.budget.moves is not None
     cycle_length = int(cooling.cycle_length or (NEVER if shares_budget else PAPER_CYCLE_LENGTH))
-    levels = cooling._levels
+    levels = temperature_count(cooling)
     size = max(1, min(MOVES_PER_SLICE, (team.budget.moves or NEVER) // levels))
     level = 0
     while (level := max(level, int(levels * team.used(worker)))) < levels:

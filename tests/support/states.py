@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from heuristics.lns.search import Tuning
+from heuristics.engine.team import Budget
+from heuristics.lns.tuning import Tuning
 from heuristics.plan.journal import begin_move
 from heuristics.plan.network_tables import NetworkTables
 from heuristics.plan.snapshots import LoadedTrain, from_plan, new_state, restore, to_plan
-from heuristics.plan.state import NONE, TUNING
-from heuristics.plan.trains import POSITION_BITS, POSITION_MASK
+from heuristics.plan.state import NONE
+from heuristics.plan.visits import train_and_position
+from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tdop_mip import Plan, Train
+from tests.support.instances import small
+
+LINE = {"AB": 10, "BC": 10, "CD": 10}
 
 
 def state_of(instance, plan=None, seed=0):
     plan = plan or Plan()
     tables = NetworkTables(RailArrays(instance), [plan])
     state = new_state(tables, seed)
-    for name in TUNING.names:
-        state.tuning[name] = getattr(Tuning(), name)
+    Tuning().apply_to(state)
     restore(state, from_plan(tables, plan))
     begin_move.py_func(state)
     return tables, state
@@ -27,6 +31,21 @@ def plan_of(trains, **blocks):
     """Trains as "AB BCD", named t1, t2, ...; each block as a list of (train, board, alight)."""
     named = [Train(f"t{n}", tuple(map(tuple, runs.split()))) for n, runs in enumerate(trains, 1)]
     return Plan(tuple(named), blocks)
+
+
+def four_blocks_on_a_line(missed, seed=0):
+    """Train ABCD carries a block from A to D and one over each link. The last may be missed."""
+    instance = small(LINE, "AD", [("AD", 5), ("AB", 5), ("BC", 5), ("CD", 5)])
+    legs = {"b1": [("t1", 0, 3)], "b2": [("t1", 0, 1)], "b3": [("t1", 1, 2)]}
+    return state_of(instance, plan_of(["ABCD"], **legs, b4=[] if missed else [("t1", 2, 3)]), seed)
+
+
+def taken(state):
+    return sorted(state.ruined[: state.progress.ruined].tolist())
+
+
+def searched(search, instance, moves, **options):
+    return search(RailArrays(instance), Budget(Clock(), moves, fitted=False), **options)
 
 
 def current_trains(state):
@@ -58,7 +77,7 @@ def everything(state):
         visits.append(set())
         while visit != NONE:
             visits[-1].add(visit)
-            visit = int(route["next_visit"][visit >> POSITION_BITS, visit & POSITION_MASK])
+            visit = int(route["next_visit"][train_and_position.py_func(visit)])
     loads = ["station", "miles", "events", "riders", "spare_length", "spare_weight"]
     return (
         live,

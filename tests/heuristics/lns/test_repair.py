@@ -3,9 +3,7 @@ from heuristics.lns.repair import add_empty_trains, join_touched, tidy
 from heuristics.plan.journal import touch
 from heuristics.plan.surgery import can_split, cut_train
 from tests.support.instances import small
-from tests.support.states import current_plan, plan_of, routes, state_of
-
-LINE = {"AB": 10, "BC": 10, "CD": 10}
+from tests.support.states import LINE, current_plan, plan_of, routes, state_of
 
 
 def touched(instance, plan):

@@ -7,9 +7,7 @@ from heuristics.insertion.search import insert_block
 from heuristics.lns.recreate import set_marginal_prices
 from heuristics.plan.trains import total_cost
 from tests.support.instances import small
-from tests.support.states import current_plan, plan_of, routes, state_of
-
-LINE = {"AB": 10, "BC": 10, "CD": 10}
+from tests.support.states import LINE, current_plan, plan_of, routes, state_of
 
 
 def inserted(instance, plan, bound=math.inf):

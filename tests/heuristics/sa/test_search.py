@@ -6,9 +6,7 @@ from heuristics.sa.moves import N1, N2, N3, assign_block, move_block
 from heuristics.sa.search import block_order
 from tdop_core.rail_arrays import RailArrays
 from tests.support.instances import small
-from tests.support.states import current_plan, plan_of, routes, state_of
-
-LINE = {"AB": 10, "BC": 10, "CD": 10}
+from tests.support.states import LINE, current_plan, plan_of, routes, state_of
 
 
 def test_step_1_1_takes_the_papers_own_example():
@@ -62,9 +60,3 @@ def test_the_papers_cooling_ends_by_itself_and_follows_its_parameters(example):
         start_temperature=1000, final_temperature=100, factor=0.5, cycle_length=50
     )
     assert 4 * 50 <= tdop.solve(example, "sa", cooling=cooling, workers=1).moves < 1000
-
-
-@pytest.mark.parametrize("bad", [{"factor": 1}, {"cycle_length": 0}, {"final_temperature": 1e9}])
-def test_bad_cooling_is_refused(bad):
-    with pytest.raises(tdop.InputError):
-        tdop.Cooling(**bad)

@@ -1,0 +1,143 @@
+"""Pricing one more piece of a path: a ride on an existing train, or on a new run.
+
+``index`` is the label that the piece follows, and ``cost`` the price of the path so far.
+"""
+
+from heuristics.compiling.compiler import kernel
+from heuristics.engine.rng import uniform
+from heuristics.insertion.labels import draft, estimate, offer
+from heuristics.insertion.limits import earlier_ride, run_is_open
+from heuristics.plan.state import NONE, State
+from heuristics.plan.trains import imbalance_change
+
+
+@kernel
+def board_existing(s: State, index: int, t: int, position: int, cost: float) -> None:
+    work, cargo = s.trains[t].work, s.trains[t].legs
+    earlier = earlier_ride(s, index, t)
+    if earlier != NONE:
+        ride = s.labels[earlier]
+        if ride.aboard or s.labels[ride.parent].aboard:
+            return
+        work, cargo = ride.work, ride.cargo
+    if position > 0 and s.route[t, position].events == 0:
+        work += 1
+        cost += s.prices.work
+    if work <= s.rules.work_per_train and cargo < s.rules.legs_per_train:
+        label = s.labels[_continue(s, index, t, NONE, position)]
+        label.work, label.cargo, label.links = work, cargo + 1, s.trains[t].links
+        _ride_train(s, cost, s.prices.splice and earlier == NONE)
+
+
+@kernel
+def board_new(s: State, index: int, r: int, offset: int, cost: float) -> None:
+    prices, run = s.prices, s.runs[r]
+    cost += prices.start + _opening_price(s, run.origin)
+    if offset > 0:
+        if s.rules.work_per_train == 0:
+            return
+        cost += prices.work + (prices.late_start if s.labels[index].legs == 0 else 0.0)
+    ride_run(s, index, r, offset, cost)
+
+
+@kernel
+def join_front(s: State, index: int, t: int, cost: float) -> None:
+    before, train, rules = s.labels[index], s.trains[t], s.rules
+    stops = s.route[t, 0].events > 0
+    work, cargo = before.work + train.work + stops, before.cargo + train.legs
+    links = before.links + train.links
+    if (
+        work <= rules.work_per_train
+        and cargo <= rules.legs_per_train
+        and links <= rules.links_per_train
+    ):
+        label = s.labels[_continue(s, index, t, NONE, 0)]
+        label.work, label.cargo, label.links = work, cargo, links
+        _ride_train(s, cost + stops * s.prices.work, True)
+
+
+@kernel
+def _ride_train(s: State, cost: float, may_extend: bool) -> None:
+    """Offer every position ahead on the draft's train."""
+    label, block, prices = s.labels[draft(s)], s.blocks[s.search.block], s.prices
+    t, work, end = label.train, label.work, s.trains[label.train].links
+    cost_at_start = cost - prices.mile * s.route[t, label.board].miles
+    for position in range(label.board + 1, end + 1):
+        behind, here = s.route[t, position - 1], s.route[t, position]
+        if behind.spare_length < block.length or behind.spare_weight < block.weight:
+            return
+        cost = cost_at_start + prices.mile * here.miles
+        if cost + estimate(s, here.station) >= s.search.bound:
+            return
+        new_stop = position < end and here.events == 0
+        if work + new_stop <= s.rules.work_per_train:
+            s.labels[draft(s)].work = work + new_stop
+            offer(s, here.station, cost + new_stop * prices.work, position, False)
+    last = s.route[t, end]
+    stops = last.events > 0
+    if may_extend and work + stops <= s.rules.work_per_train:
+        label = s.labels[draft(s)]
+        label.work, label.opened = work + stops, last.station
+        cost += stops * prices.work + _opening_price(s, last.station)
+        offer(s, last.station, cost, end, True)
+
+
+@kernel
+def ride_run(s: State, index: int, r: int, offset: int, cost: float) -> None:
+    """Offer every station ahead on a new run."""
+    before, run, prices = s.labels[index], s.runs[r], s.prices
+    cost += prices.run + prices.train_mile * run.miles
+    balance = s.crew_balance[run.segment]
+    if before.aboard and before.run != NONE and s.runs[before.run].segment == run.segment:
+        balance -= run.direction  # the way back over the run before
+    cost += prices.crew * imbalance_change(balance, run.direction)
+    opened = before.opened if before.aboard else run.origin
+    closing = closing_price(s, opened, run.destination)
+    hope = min(closing, 0.0)
+    work = before.work if before.aboard else int(offset > 0)
+    links = run.links + (before.links if before.aboard else 0)
+    block = s.blocks[s.search.block]
+    for position in range(offset + 1, run.links + 1):
+        arc = s.arcs[s.run_arcs[run.first_arc + position - 1]]
+        cost += prices.mile * arc.miles
+        if cost + hope + estimate(s, arc.head) >= s.search.bound:
+            return
+        if arc.max_length < block.length or arc.max_weight < block.weight:
+            return
+        if position == offset + 1:
+            if links > s.rules.links_per_train or not run_is_open(s, r, index):
+                return
+            if prices.skip_rate > 0 and uniform(s) < prices.skip_rate:
+                return
+            label = s.labels[_continue(s, index, NONE, r, offset)]
+            label.work, label.links, label.opened = work, links, opened
+            label.cargo = before.cargo if before.aboard else 1
+        if position == run.links:
+            offer(s, arc.head, cost + closing, position, False)
+            offer(s, arc.head, cost, position, True)
+        elif work < s.rules.work_per_train:
+            stop = prices.work + (prices.early_end if arc.head == block.destination else 0.0)
+            offer(s, arc.head, cost + closing + stop, position, False)
+
+
+@kernel
+def _continue(s: State, index: int, t: int, r: int, board: int) -> int:
+    """Draft the label that follows ``index`` with one more piece."""
+    before, label = s.labels[index], s.labels[draft(s)]
+    label.parent, label.train, label.run, label.board = index, t, r, board
+    label.legs = before.legs + (not before.aboard)
+    label.new_runs = before.new_runs + (r != NONE)
+    label.trains_hint = before.trains_hint | (0 if t == NONE else 1 << (t & 63))
+    return draft(s)
+
+
+@kernel
+def _opening_price(s: State, v: int) -> float:
+    return s.prices.imbalance * imbalance_change(s.stations[v].balance, 1)
+
+
+@kernel
+def closing_price(s: State, opened: int, v: int) -> float:
+    if v == opened:
+        return -_opening_price(s, v)
+    return s.prices.imbalance * imbalance_change(s.stations[v].balance, -1)

@@ -1,0 +1,49 @@
+"""Giving missed blocks a turn: a ruin that begins with them, on their way."""
+
+from heuristics.compiling.compiler import kernel
+from heuristics.engine.rng import below, uniform
+from heuristics.lns.taking import take
+from heuristics.plan.state import NONE, State
+
+MISSED_SAMPLES = 12
+
+
+@kernel
+def take_missed(s: State, most: int) -> int:
+    """A missed block, and others that could share its trains. Returns the first."""
+    first = s.waiting_order[below(s, s.totals.waiting)]
+    take(s, first)
+    seed = s.blocks[first]
+    for _ in range(MISSED_SAMPLES):
+        b = s.waiting_order[below(s, s.totals.waiting)]
+        other = s.blocks[b]
+        apart = min(
+            s.distance[seed.origin, other.origin],
+            s.distance[seed.origin, other.destination],
+            s.distance[seed.destination, other.origin],
+            s.distance[seed.destination, other.destination],
+        )
+        if s.progress.ruined < most and apart <= s.distance[seed.origin, seed.destination] / 2:
+            take(s, b)
+    return first
+
+
+@kernel
+def station_on_the_way(s: State, b: int) -> int:
+    """What keeps a block out may lie anywhere along its shortest path."""
+    block = s.blocks[b]
+    v, stop_at = block.origin, uniform(s) * s.distance[block.destination, block.origin]
+    while s.distance[block.destination, v] > stop_at:
+        station, nearest, least = s.stations[v], NONE, 0.0
+        for place in range(station.first_crossing, station.end_of_crossings):
+            crossing = s.crossings[place]
+            arc = s.arcs[s.run_arcs[s.runs[crossing.run].first_arc + crossing.offset]]
+            left = s.distance[block.destination, arc.head]
+            if left < s.distance[block.destination, v] and (
+                nearest == NONE or left + arc.miles < least
+            ):
+                nearest, least = arc.head, left + arc.miles
+        if nearest == NONE or uniform(s) < 0.1:
+            break
+        v = nearest
+    return v

@@ -1,0 +1,17 @@
+"""Ruin by link: the blocks aboard on one link, so that the train can do without that run.
+
+Takes {block of leg l of train t : board(l) <= link < alight(l)}.
+Source: our own; a related removal, in which blocks are related by sharing a link.
+"""
+
+from heuristics.compiling.compiler import kernel
+from heuristics.lns.taking import take
+from heuristics.plan.state import State
+
+
+@kernel
+def ruin(s: State, t: int, position: int, link: int) -> None:
+    for index in range(s.trains[t].legs):
+        leg = s.cargo[t, index]
+        if leg.board <= link < leg.alight:
+            take(s, leg.block)
