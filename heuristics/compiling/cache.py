@@ -37,7 +37,7 @@ class KernelCache(NullCache):
         """The compiled kernel, or None to have it compiled."""
         context.refresh()
         try:
-            content = self._file(context.codegen()).read_bytes()
+            content = self._file(signature, context.codegen()).read_bytes()
         except OSError:
             return None
         checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -49,7 +49,7 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
             return
-        code, file = dumps(compiled._reduce()), self._file(compiled.codegen)
+        code, file = dumps(compiled._reduce()), self._file(signature, compiled.codegen)
         # Each run writes a file of its own and renames it, so none ever reads half of one.
         draft = file.with_suffix(f".{uuid.uuid4().hex[:8]}")
         try:
@@ -62,9 +62,9 @@ class KernelCache(NullCache):
             with suppress(OSError):
                 draft.unlink()
 
-    def _file(self, codegen: Any) -> Path:
+    def _file(self, signature: Any, codegen: Any) -> Path:
         """Machines that share a home folder may differ in their processors."""
-        key = repr((self.function.__module__, codegen.magic_tuple()))
+        key = repr((self.function.__module__, signature, codegen.magic_tuple()))
         digest = hashlib.sha256(key.encode()).hexdigest()[:12]
         return self.folder / f"{self.function.__name__}-{digest}.kernel"
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 from heuristics.compiling.cache import PACKAGE, first_writable, folder_name
@@ -26,6 +27,13 @@ def run_in(folder):
 def test_the_second_run_loads_what_the_first_compiled(tmp_path, capsys):
     assert [run_in(tmp_path), run_in(tmp_path)] == [(42, False), (42, True)]
     assert capsys.readouterr().err == ""
+
+
+def test_code_for_one_type_of_argument_is_not_loaded_for_another(tmp_path):
+    run_in(tmp_path)
+    compiled = cached_kernel(double, tmp_path)
+    compiled.compile((numba.float64,))
+    assert compiled.signatures == [(numba.float64,)]
 
 
 DAMAGE = {
