@@ -1,5 +1,6 @@
 """The optimum of a tiny instance by plain enumeration. It uses no code of the product."""
 
+import heapq
 from collections import Counter
 from itertools import pairwise, permutations
 
@@ -8,15 +9,39 @@ def optimum(instance):
     unit = instance.parameters
     links = {frozenset(link[:2]): link for link in instance.links}
     blocks = [block for block in instance.blocks if block.origin != block.destination]
-    fleets = _fleets(_trains(instance, _runs(instance, links), links), links, Counter(), 0)
+    trains = _trains(instance, _runs(instance, links), links)
     best = sum(block.cars for block in blocks) * unit.missed_car_cost
-    for cost, fleet in sorted((_fleet_cost(instance, links, fleet), fleet) for fleet in fleets):
-        if cost >= best:
-            break
-        routes = [_route(train) for train in fleet]
-        options = [sorted(_journeys(instance, links, routes, block)) for block in blocks]
-        best = _assign(instance, links, routes, blocks, options, [], cost, best)
+    floor = sum(_least_cost(instance, links, trains, block) for block in blocks)
+    tried = {}
+    for running_cost, fleet in _fleets(instance, links, trains, lambda: best - floor):
+        cost = running_cost + _imbalance_cost(instance, fleet)
+        routes = tuple(sorted(map(_route, fleet)))
+        # Fleets that differ only in where crews change can carry the same.
+        if cost + floor < best and cost < tried.get(routes, best):
+            tried[routes] = cost
+            options = [sorted(_journeys(instance, links, routes, block)) for block in blocks]
+            best = _assign(instance, links, routes, blocks, options, [], cost, best)
     return best
+
+
+def _least_cost(instance, links, trains, block):
+    """What the block costs at least: it is missed, or takes the shortest way that it fits."""
+    unit = instance.parameters
+    usable = {frozenset(hop) for train in trains for hop in pairwise(train[0])}
+    usable = {
+        key: link
+        for key, link in links.items()
+        if key in usable and block.length <= link.max_length and block.weight <= link.max_weight
+    }
+    paths = _paths(instance, usable, block.origin, block.destination)
+    rides = (unit.car_mile_cost * _miles(links, path) for path in paths)
+    return block.cars * min([unit.missed_car_cost, *rides])
+
+
+def _paths(instance, links, a, b):
+    others = [name for name, _ in instance.stations if name not in (a, b)]
+    paths = [(a, *via, b) for n in range(len(others) + 1) for via in permutations(others, n)]
+    return [p for p in paths if all(frozenset(hop) in links for hop in pairwise(p))]
 
 
 def _miles(links, stations):
@@ -26,9 +51,7 @@ def _miles(links, stations):
 def _runs(instance, links):
     runs = []
     for a, b in instance.crew_segments:
-        others = [name for name, _ in instance.stations if name not in (a, b)]
-        paths = [(a, *via, b) for n in range(len(others) + 1) for via in permutations(others, n)]
-        paths = [p for p in paths if all(frozenset(hop) in links for hop in pairwise(p))]
+        paths = _paths(instance, links, a, b)
         least = min(_miles(links, path) for path in paths)
         runs += [way for p in paths if _miles(links, p) == least for way in (p, p[::-1])]
     return runs
@@ -54,29 +77,43 @@ def _trains(instance, runs, links):
         trains += [
             candidate for candidate in longer if _allowed(_usage(instance, candidate), links)
         ]
-    return [(train, _usage(instance, train)) for train in trains]
+    return trains
 
 
-def _fleets(trains, links, used, first):
-    yield ()
-    for index in range(first, len(trains)):
-        train, usage = trains[index]
-        if all(used[link] + n <= links[frozenset(link)].max_trains for link, n in usage.items()):
-            yield from ((train, *rest) for rest in _fleets(trains, links, used + usage, index))
+def _fleets(instance, links, trains, ceiling):
+    """(cost of starts and miles, fleet), cheapest first, while that is below ``ceiling()``."""
+    unit = instance.parameters
+    priced = sorted(
+        (
+            unit.train_start_cost + unit.train_mile_cost * _miles(links, _route(train)),
+            train,
+            _usage(instance, train),
+        )
+        for train in trains
+    )
+    tracks = {track for *_, usage in priced for track in usage}
+    room = {track: links[frozenset(track)].max_trains for track in tracks}
+    queue = [(0, 0, (), room, priced)]
+    while queue and queue[0][0] < ceiling():
+        cost, size, fleet, room, later = heapq.heappop(queue)
+        yield cost, fleet
+        fitting = [entry for entry in later if all(room[k] >= n for k, n in entry[2].items())]
+        for index, (price, train, usage) in enumerate(fitting):
+            if cost + price >= ceiling():
+                break
+            left = {track: n - usage[track] for track, n in room.items()}
+            entry = (cost + price, size + usage.total(), (*fleet, train), left, fitting[index:])
+            heapq.heappush(queue, entry)
 
 
-def _fleet_cost(instance, links, fleet):
+def _imbalance_cost(instance, fleet):
     unit = instance.parameters
     crews = Counter((run[0], run[-1]) for train in fleet for run in train)
     balance = Counter(train[0][0] for train in fleet)
     balance.subtract(train[-1][-1] for train in fleet)
-    return (
-        len(fleet) * unit.train_start_cost
-        + sum(_miles(links, run) for train in fleet for run in train) * unit.train_mile_cost
-        + sum(abs(crews[a, b] - crews[b, a]) for a, b in instance.crew_segments)
-        * unit.crew_imbalance_cost
-        + sum(map(abs, balance.values())) * unit.train_imbalance_cost
-    )
+    odd_crews = sum(abs(crews[a, b] - crews[b, a]) for a, b in instance.crew_segments)
+    odd_trains = sum(map(abs, balance.values()))
+    return odd_crews * unit.crew_imbalance_cost + odd_trains * unit.train_imbalance_cost
 
 
 def _journeys(instance, links, routes, block):
