@@ -1,16 +1,21 @@
 """File access that fails with a clear message and never leaves a file half-written."""
 
 import os
+import re
 import secrets
 import shutil
+import sys
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tdop_core.errors import InputError, quoted
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 50_000_000
+REPLACE_PAUSES = (0.01, 0.05, 0.2, 0.5)
+_NOT_ON_WINDOWS = re.compile(r'(?i)[<>:"|?*\x00-\x1f]|^(con|prn|aux|nul|com[1-9]|lpt[1-9])(\.|$)')
 
 
 def as_path(path: PathLike) -> Path:
@@ -55,7 +60,20 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
             os.fsync(file.fileno())
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, os.path.realpath(target))
+        _replace(draft, os.path.realpath(target))
+
+
+def _replace(draft: Path, target: str) -> None:
+    if sys.platform != "win32":
+        os.replace(draft, target)
+        return
+    # Windows replaces no file that is open, be it for a moment in a virus scanner.
+    for pause in REPLACE_PAUSES:
+        with suppress(PermissionError):
+            os.replace(draft, target)
+            return
+        time.sleep(pause)
+    raise OSError("access is denied; if it is open in another program, close it there")
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -68,6 +86,8 @@ def _draft_beside(target: Path) -> Iterator[Path]:
     real = Path(os.path.realpath(target))
     draft = real.parent / f".{secrets.token_hex(6)}{target.suffix}"
     try:
+        if sys.platform == "win32" and _NOT_ON_WINDOWS.search(target.name):
+            raise InputError(f"{target}: cannot be written: Windows allows no file of this name")
         if real.is_dir():
             raise InputError(f"{target}: cannot be written: it is a folder")
         if not real.parent.is_dir():

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from tdop_core.display import html_summary
 from tdop_core.errors import InputError
 from tdop_core.formats.tables import instance_fields
+from tdop_core.plain_values import plain_name, plain_number
 from tdop_core.records import (
     RECORD_TYPES,
     Block,
@@ -43,7 +44,8 @@ class Instance:
         tables = {table: _records(table, getattr(self, table)) for table in RECORD_TYPES}
         if not isinstance(self.parameters, Parameters):
             raise InputError("parameters must be a Parameters object")
-        if faults := find_faults(tables, self.parameters):
+        given = {key: plain_number(getattr(self.parameters, key)) for key in _PARAMETERS}
+        if faults := find_faults(tables, Parameters(**given)):
             raise InputError(map(str, faults))
         # Plain ints and floats, so that equal instances are also written alike.
         for table, rows in tables.items():
@@ -51,8 +53,9 @@ class Instance:
             kinds = _FIELD_TYPES[table]
             plain = (record(*(kind(cell) for kind, cell in zip(kinds, row))) for row in rows)
             object.__setattr__(self, table, tuple(plain))
-        values = {key: kind(getattr(self.parameters, key)) for key, kind in _PARAMETERS.items()}
+        values = {key: kind(given[key]) for key, kind in _PARAMETERS.items()}
         object.__setattr__(self, "parameters", Parameters(**values))
+        object.__setattr__(self, "name", plain_name(self.name))
 
     @staticmethod
     def from_frames(
@@ -63,7 +66,11 @@ class Instance:
         parameters: pd.DataFrame | pd.Series | Mapping[str, float] | Parameters,
         name: str = "instance",
     ) -> Instance:
-        """Build an instance from tables with the columns of `to_frames` or of the CSV format."""
+        """Build an instance from tables with the columns of `to_frames` or of the CSV format.
+
+        ``source`` and ``target`` may stand for ``origin`` and ``destination``. A link or crew
+        segment may be listed once in each direction, if both rows agree.
+        """
         from tdop_core.formats.frames import frame_tables
 
         frames = {"stations": stations, "links": links, "crew_segments": crew_segments}
@@ -105,8 +112,9 @@ _PARAMETERS = Parameters.__annotations__
 
 
 def _records(table: str, rows: Any) -> list[Any]:
-    record = RECORD_TYPES[table]
+    record: Any = RECORD_TYPES[table]
+    readers = [plain_name if kind is str else plain_number for kind in _FIELD_TYPES[table]]
     try:
-        return [record(*row) for row in rows]
+        return [record(*(read(cell) for read, cell in zip(readers, record(*row)))) for row in rows]
     except TypeError:
         raise InputError(f"{table} must be rows of ({', '.join(record._fields)})") from None

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tdop_core.display import html_summary
+from tdop_core.errors import InputError, quoted
+from tdop_core.plain_values import FrozenDict, is_whole, plain_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +41,13 @@ class Leg(NamedTuple):
     alight: int
 
 
+def _leg(train: Any, board: Any, alight: Any) -> Leg:
+    if not (type(board) is type(alight) is int or (is_whole(board) and is_whole(alight))):
+        positions = f"{quoted(board)} and {quoted(alight)}"
+        raise InputError(f"a leg's positions must be whole numbers, not {positions}")
+    return Leg(plain_name(train), int(board), int(alight))
+
+
 @dataclass(frozen=True, repr=False)
 class Plan:
     """Trains, and each block's legs in order. A block without legs is missed.
@@ -51,13 +59,16 @@ class Plan:
     blocks: Mapping[str, tuple[Leg, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        trains = tuple(Train(name, tuple(map(tuple, runs))) for name, runs in self.trains)
-        blocks = {b: tuple(Leg(*leg) for leg in legs) for b, legs in self.blocks.items() if legs}
+        trains = tuple(
+            Train(plain_name(name), tuple(tuple(map(plain_name, run)) for run in runs))
+            for name, runs in self.trains
+        )
+        carried = [(plain_name(name), legs) for name, legs in self.blocks.items() if legs]
+        blocks = FrozenDict((name, tuple(_leg(*leg) for leg in legs)) for name, legs in carried)
+        if len(blocks) < len(carried):
+            raise InputError("the plan names a block twice, as a number and as text")
         object.__setattr__(self, "trains", trains)
-        object.__setattr__(self, "blocks", MappingProxyType(blocks))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, (self.trains, dict(self.blocks))
+        object.__setattr__(self, "blocks", blocks)
 
     def __hash__(self) -> int:
         return hash((self.trains, frozenset(self.blocks.items())))

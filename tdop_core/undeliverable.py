@@ -1,8 +1,11 @@
-"""Blocks that no plan can deliver, and why."""
+"""Why blocks are missed: no plan can deliver them, or missing them is cheap."""
+
+from collections.abc import Iterable
 
 import networkx as nx
 import numpy as np
 
+from tdop_core.display import amount
 from tdop_core.rail_arrays import RailArrays
 
 
@@ -17,6 +20,35 @@ def undeliverable_blocks(rail: RailArrays) -> dict[str, str]:
         if reason:
             reasons[rail.instance.blocks[index].name] = reason
     return reasons
+
+
+def cheap_miss_warning(rail: RailArrays, missed: Iterable[str]) -> str | None:
+    """For a plan that misses blocks whose penalty is below the cost of a train of their own.
+
+    A mistyped or cut-off penalty otherwise gives a very cheap plan that looks like a success.
+    """
+    unit, names = rail.parameters, set(missed)
+    if names:
+        names -= undeliverable_blocks(rail).keys()
+    per_train = unit.train_start_cost + unit.crew_imbalance_cost + 2 * unit.train_imbalance_cost
+    cheap = [
+        block
+        for index, block in enumerate(rail.instance.blocks)
+        if block.name in names
+        and rail.missed_cost[index]
+        <= per_train + rail.block_miles[index] * (unit.train_mile_cost + rail.mile_cost[index])
+    ]
+    if not cheap:
+        return None
+    shown = ", ".join(block.name for block in cheap[:5]) + (", ..." if cheap[5:] else "")
+    blocks, each = ("1 deliverable block", "it")
+    if len(cheap) > 1:
+        blocks, each = f"{len(cheap):,} deliverable blocks", "each"
+    return (
+        f"the plan leaves {blocks} behind ({shown}): at a missed cost per railcar "
+        f"(missed_car_cost) of {amount(unit.missed_car_cost)}, missing {each} costs no more than "
+        "a train of its own. Check that this price is meant"
+    )
 
 
 def _path_reason(rail: RailArrays, index: int) -> str:

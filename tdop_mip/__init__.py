@@ -7,6 +7,7 @@ line quick to answer.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from tdop_mip import packages
 from tdop_mip.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -98,12 +99,19 @@ _MODULES = {
     "tdop_mip.solving.result": ["Bound", "Result"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
+_SOLVERS = ("Cooling", "bound", "compare", "solve")
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    # The solvers need every package. For the rest, one that is hidden may not matter.
+    packages.refuse_hidden(packages.PACKAGES if name in _SOLVERS else ["tdop_core"])
+    try:
+        return getattr(import_module(_HOMES[name]), name)
+    except ImportError:
+        packages.refuse_hidden()
+        raise
 
 
 def __dir__() -> list[str]:

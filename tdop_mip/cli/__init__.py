@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from tdop_core.errors import InputError
 from tdop_mip.cli.console import BAD_INPUT, INTERRUPTED, tell
+from tdop_mip.packages import HiddenPackageError, refuse_hidden
 
 
 def main() -> None:
@@ -32,10 +33,11 @@ def main() -> None:
 
 def _run() -> int:
     try:
+        refuse_hidden()
         from tdop_mip.cli.app import app
 
         app(prog_name="tdop")
-    except InputError as error:
+    except (InputError, HiddenPackageError) as error:
         tell("error", error)
         return BAD_INPUT
     except KeyboardInterrupt:

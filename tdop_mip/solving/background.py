@@ -11,16 +11,23 @@ import importlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, BinaryIO, Self, cast
+from typing import IO, Any, Self
 
 from tdop_core.errors import InputError
+from tdop_mip.packages import PACKAGES, ROOT
 
 Message = tuple[str, Any]
+# Our packages load first, so that no file of the user's can hide one from the child.
+_BOOTSTRAP = (
+    f"import sys; sys.path.insert(0, sys.argv[1]); import tdop_mip, {', '.join(PACKAGES)}; "
+    f"del sys.path[0]; from {__name__} import serve; serve(sys.argv[-1], sys.argv[2:-1])"
+)
 
 
 class Background:
@@ -35,18 +42,14 @@ class Background:
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._arguments: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
         self._process: subprocess.Popen[bytes] | None = None
-        settings = {
-            "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-            "OPENBLAS_NUM_THREADS": "1",
-        }
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, target],
+                [sys.executable, "-P", "-c", _BOOTSTRAP, str(ROOT), *_import_path(), target],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
-                env={**os.environ, **settings},
-                start_new_session=True,  # Ctrl-C is for the parent to deal with
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+                **_own_group(),
             )
         except OSError as error:
             self._messages.put(("failed", f"no process could be started: {error}"))
@@ -76,7 +79,7 @@ class Background:
         if process := self._process:
             self._process = None
             self._arguments.put(None)
-            process.kill()
+            _kill(process)
             process.wait()
             self._reader.join()
             for pipe in filter(None, (process.stdin, process.stdout)):
@@ -86,16 +89,55 @@ class Background:
     def _talk(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin and process.stdout
         with suppress(OSError, EOFError, pickle.UnpicklingError):
-            pickle.dump(self._arguments.get(), process.stdin)
+            # Wrapped, so that the child can take them in before it has imported their classes.
+            pickle.dump(pickle.dumps(self._arguments.get()), process.stdin)
             process.stdin.flush()
             while True:
                 self._messages.put(pickle.load(process.stdout))
         self._messages.put(("failed", f"its process ended with code {process.wait()}"))
 
 
-def _serve(target: str) -> None:
-    channel = cast(BinaryIO, os.fdopen(os.dup(1), "wb"))
+def _import_path() -> list[str]:
+    # Python skips entries that are no text. The current folder may have changed, so it goes last.
+    folders = [entry for entry in sys.path if isinstance(entry, str)]
+    return sorted(folders, key=lambda folder: folder == "")
+
+
+def _own_group() -> dict[str, Any]:
+    """Ctrl-C is for the parent to deal with."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
+    return {"start_new_session": True}
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    """With its group, which holds whatever a user's method has started."""
+    if sys.platform != "win32" and process.returncode is None:
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+
+
+def _receive(pipe: IO[bytes], arguments: queue.SimpleQueue[bytes]) -> None:
+    """The pipe closes when the parent ends, however it does. Then so does the child."""
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
+        arguments.put(pickle.load(pipe))
+        os.read(pipe.fileno(), 1)
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(1)
+
+
+def serve(target: str, import_path: list[str]) -> None:
+    """The body of the child."""
+    sys.path[:] = import_path
+    inbox, channel = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, loading a library hangs while another thread waits on standard input.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # whatever a library prints must not get into the channel
+    arguments: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_receive, args=[inbox, arguments], daemon=True).start()
     lock = threading.Lock()
     gc.set_threshold(200_000)  # imports and model building make many objects and little garbage
 
@@ -104,16 +146,10 @@ def _serve(target: str) -> None:
             channel.write(pickle.dumps((kind, content)))
             channel.flush()
 
-    def end_with_parent() -> None:
-        os.read(0, 1)
-        os._exit(1)
-
     try:
         module, name = target.split(":")
         function = getattr(importlib.import_module(module), name)
-        arguments = pickle.load(sys.stdin.buffer)
-        threading.Thread(target=end_with_parent, daemon=True).start()
-        function(send, *arguments)
+        function(send, *pickle.loads(arguments.get()))
         send("done")
     except InputError as error:
         send("refused", str(error))
@@ -121,7 +157,3 @@ def _serve(target: str) -> None:
         send("failed", f"{type(error).__name__}: {error}")
     finally:
         os._exit(0)
-
-
-if __name__ == "__main__":
-    _serve(sys.argv[1])

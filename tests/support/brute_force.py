@@ -13,7 +13,11 @@ def optimum(instance):
     best = sum(block.cars for block in blocks) * unit.missed_car_cost
     floor = sum(_least_cost(instance, links, trains, block) for block in blocks)
     tried = {}
-    for running_cost, fleet in _fleets(instance, links, trains, lambda: best - floor):
+
+    def ceiling():
+        return best - floor
+
+    for running_cost, fleet in _fleets(instance, links, trains, ceiling):
         cost = running_cost + _imbalance_cost(instance, fleet)
         routes = tuple(sorted(map(_route, fleet)))
         # Fleets that differ only in where crews change can carry the same.

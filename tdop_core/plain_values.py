@@ -1,0 +1,38 @@
+"""Names, numbers and mappings in the forms that instances and plans keep."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NoReturn, TypeVar
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+def plain_number(value: Any) -> Any:
+    """A `Decimal` as a float. Anything else is left for validation to judge."""
+    if isinstance(value, Decimal):
+        return float("nan") if value.is_nan() else float(value)
+    return value
+
+
+def is_whole(value: Any) -> bool:
+    number = plain_number(value)
+    return isinstance(number, Real) and not isinstance(number, bool) and number % 1 == 0
+
+
+def plain_name(value: Any) -> Any:
+    """The whole number 262 is the name ``"262"``. Anything else is left as it is."""
+    return str(int(value)) if not isinstance(value, str) and is_whole(value) else value
+
+
+class FrozenDict(dict[Key, Value]):
+    """Read-only like a mapping proxy, but open to pickle, `copy` and `dataclasses.asdict`."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("this mapping cannot be changed; change a copy: dict(mapping)")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse  # type: ignore[assignment]
+    clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
