@@ -26,7 +26,13 @@ if TYPE_CHECKING:
     from tdop_mip.experiments.driver import compare
     from tdop_mip.master.columns import Columns
     from tdop_mip.master.model import MasterModel
-    from tdop_mip.reports.charts import plot_components, plot_gaps, plot_history
+    from tdop_mip.reports.charts import plot_components, plot_history
+    from tdop_mip.reports.comparison_charts import (
+        plot_convergence,
+        plot_gaps,
+        plot_performance_profile,
+        plot_time_to_target,
+    )
     from tdop_mip.reports.maps import plot_journey, plot_network
     from tdop_mip.reports.plan_report import report
     from tdop_mip.reports.plan_tables import plan_tables
@@ -61,10 +67,13 @@ __all__ = [
     "instance_names",
     "plan_tables",
     "plot_components",
+    "plot_convergence",
     "plot_gaps",
     "plot_history",
     "plot_journey",
     "plot_network",
+    "plot_performance_profile",
+    "plot_time_to_target",
     "read",
     "read_comparison",
     "read_plan",
@@ -90,7 +99,13 @@ _MODULES = {
     "tdop_mip.master.columns": ["Columns"],
     "tdop_mip.exact.model": ["ExactModel"],
     "tdop_mip.master.model": ["MasterModel"],
-    "tdop_mip.reports.charts": ["plot_components", "plot_gaps", "plot_history"],
+    "tdop_mip.reports.charts": ["plot_components", "plot_history"],
+    "tdop_mip.reports.comparison_charts": [
+        "plot_convergence",
+        "plot_gaps",
+        "plot_performance_profile",
+        "plot_time_to_target",
+    ],
     "tdop_mip.reports.maps": ["plot_journey", "plot_network"],
     "tdop_mip.reports.plan_report": ["report"],
     "tdop_mip.reports.plan_tables": ["plan_tables"],

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from tdop_core.errors import InputError
+from tdop_mip.experiments.locks import try_lock
 
 
 @contextmanager
@@ -30,21 +31,15 @@ def own_cores(count: int) -> Iterator[None]:
                 if len(taken) < count and _claim(core, locks):
                     taken.append(core)
             if len(taken) == count:
-                os.sched_setaffinity(0, taken)
+                with suppress(OSError):  # some sandboxes forbid it
+                    os.sched_setaffinity(0, taken)
                 yield
                 return
         time.sleep(0.05 + os.getpid() % 50 / 1000)
 
 
 def _claim(core: int, locks: ExitStack) -> bool:
-    import fcntl
-
     with suppress(OSError):  # with nowhere to keep locks, the runner's own count has to do
-        path = Path(tempfile.gettempdir()) / f"tdop-mip-{os.getuid()}-core{core}.lock"
-        handle = os.open(path, os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600)
-        locks.callback(os.close, handle)
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return False
+        name = f"tdop-mip-{os.getuid()}-core{core}.lock"
+        return try_lock(Path(tempfile.gettempdir()) / name, locks)
     return True

@@ -1,51 +1,64 @@
 """`compare`: run what is missing, save each run at once, then write the reports."""
 
-import os
 import sys
 import tempfile
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 from tdop_core.clock import Clock, stop_on_signals
-from tdop_core.display import amount, printable
+from tdop_core.display import amount
 from tdop_core.errors import InputError
 from tdop_core.files import PathLike, as_path, write_text
-from tdop_core.formats.instance_files import as_instance
 from tdop_core.instance import Instance
-from tdop_core.validation import seconds_fault
-from tdop_mip.experiments import renderings
-from tdop_mip.experiments.comparison import Comparison, assemble, runs_frame
+from tdop_mip.experiments.comparison import Comparison, assemble, references, runs_frame
+from tdop_mip.experiments.outputs import write_outputs
+from tdop_mip.experiments.renderings import one_line, to_csv
 from tdop_mip.experiments.runners import Finished, run_locally, run_on_cluster
-from tdop_mip.experiments.store import Store
-from tdop_mip.experiments.tasks import BOUND, Task
-from tdop_mip.solving import options
+from tdop_mip.experiments.store import Key, Record, Store, open_store
+from tdop_mip.experiments.study import BOUND, DEFAULT_METHODS, DEFAULT_SEEDS, Study, checked_study
+from tdop_mip.experiments.tasks import Task
+from tdop_mip.solving.options import available_cores
 
-MOST_SEEDS = 10_000
+InstanceEntry = Instance | PathLike | Mapping[str, Any]
+MethodEntry = str | Callable[..., Any] | Mapping[str, Any]
 
 
 def compare(
-    instances: Iterable[Instance | PathLike],
-    methods: Sequence[str] = ("sa", "mip"),
+    instances: Iterable[InstanceEntry] | Mapping[str, InstanceEntry],
+    methods: Iterable[MethodEntry] | Mapping[str, MethodEntry] = DEFAULT_METHODS,
     *,
-    seeds: int = 3,
-    time_limit: float = 10.0,
+    seeds: int | Iterable[int] = DEFAULT_SEEDS,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    bound_time_limit: float | None = None,
     out: PathLike | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Comparison:
-    """Run every method on every instance with every seed, each under the same time limit.
+    """Run every method on every instance with every seed, at equal time and cores.
 
-    Each instance also gets one run of ``bound`` under that limit, so that all methods are
-    measured against a strong bound. Ctrl-C returns the runs that are finished.
+    Ctrl-C returns the runs that are finished. A run that raises is recorded as failed.
 
     Parameters
     ----------
+    instances
+        A list, or a dict by label. Each is an instance, a path, a name, or a dict such as
+        ``{"instance": "ras1", "set": {"max_work_events": 6}}``.
+    methods
+        A list, or a dict by label. Each is a method as `solve` takes it, or a dict with the key
+        ``"method"`` and options of `solve`. One with its own ``time_limit`` or ``iterations``
+        takes neither from here, and the tables then say that the budgets differ.
     seeds
-        How many: 3 means the seeds 0, 1 and 2.
+        A list, or how many: 3 means the seeds 0, 1 and 2.
+    time_limit, iterations
+        The budget of each run, as in `solve`. With neither it is 10 s, except that
+        ``paper_schedule`` then runs to its end.
+    bound_time_limit
+        Seconds for the one run of `bound` on each instance, against which all methods are
+        measured: by default ``time_limit``, or 10. With 0 there is no such run.
     out
         A folder for the runs, plans and reports. If it holds this comparison already, only the
         missing and failed runs are made. None keeps nothing on disk.
@@ -56,108 +69,62 @@ def compare(
     progress
         Whether to print a line to standard error for each finished run.
     """
-    methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
-    cores = options.MOST_WORKERS if scheduler else options.available_cores()
-    options.refuse(
-        {
-            "the methods": None if methods else "are missing",
-            **{
-                f"method {n}": options.choice_fault(m, tuple(options.METHODS))
-                for n, m in enumerate(methods, 1)
-            },
-            "seeds": options.count_fault(seeds, MOST_SEEDS),
-            "the time limit": seconds_fault(time_limit),
-            "workers": options.count_fault(workers, cores),
-        }
+    study = checked_study(
+        instances, methods, seeds, time_limit, iterations, bound_time_limit, workers, scheduler
     )
-    by_label = _read_all(
-        [instances] if isinstance(instances, Instance | str | os.PathLike) else instances
-    )
-    chosen = {
-        "methods": methods,
-        "seeds": int(seeds),
-        "time_limit": float(time_limit),
-        "workers": int(workers),
-    }
+    return run_study(study, out, scheduler, progress)
+
+
+def run_study(
+    study: Study, out: PathLike | None, scheduler: str | None, progress: bool
+) -> Comparison:
     clock = Clock()
     with ExitStack() as stack:
         stack.enter_context(stop_on_signals(clock))
         folder = as_path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        store = Store.prepare(folder, by_label, chosen)
+        store = stack.enter_context(open_store(folder, study))
         records = {key: store.load(*key) for key in store.task_keys()}
-        tasks = [
-            Task(
-                label,
-                by_label[label],
-                method,
-                seed,
-                time_limit,
-                1 if method == BOUND else int(workers),
-            )
-            for (label, method, seed), record in records.items()
-            if not record or record["status"] == "failed"
-        ]
-        finished = stack.enter_context(
-            closing(_run(tasks, scheduler, cores // int(workers), clock))
-        )
+        missing = [key for key, run in records.items() if not run or run["status"] == "failed"]
+        tasks = [_task(study, *key) for key in missing]
+        finished = stack.enter_context(closing(_run(tasks, scheduler, clock)))
         for done, (task, outcome) in enumerate(finished, len(records) - len(tasks) + 1):
             record = records[task.label, task.method, task.seed] = store.save(task, outcome)
-            write_text(
-                folder / "runs.csv", renderings.to_csv(runs_frame(filter(None, records.values())))
-            )
+            if out is not None:
+                _update_runs_table(store, records)
             if progress:
-                figure = record.get("error") or amount(record.get("cost", record["lower_bound"]))
-                run = task.method if task.method == BOUND else f"{task.method}, seed {task.seed}"
-                print(
-                    printable(f"[{done}/{len(records)}] {task.label}, {run}: {figure}"),
-                    file=sys.stderr,
-                )
+                print(f"[{done}/{len(records)}] {_news(record)}", file=sys.stderr)
         comparison = assemble(store.settings, filter(None, records.values()))
-        if out is not None:
-            _write_reports(comparison, folder, with_html=not clock.stopped)
-    return replace(comparison, interrupted=clock.stopped)
+        unwritten = [] if out is None else write_outputs(comparison, folder, not clock.stopped)
+    warnings = (*comparison.warnings, *unwritten)
+    return replace(comparison, warnings=warnings, interrupted=clock.stopped)
 
 
-def _read_all(sources: Iterable[Instance | PathLike]) -> dict[str, Instance]:
-    instances: list[Instance] = []
-    problems: list[str] = []
-    for source in sources:
-        try:
-            instances.append(as_instance(source))
-        except InputError as error:
-            problems += error.problems
-    names = Counter(instance.name for instance in instances)
-    problems += [
-        f"{n} instances are named {name}; rename one" for name, n in names.items() if n > 1
-    ]
-    if problems or not instances:
-        raise InputError(problems or "there are no instances to compare")
-    return {instance.name: instance for instance in instances}
+def _task(study: Study, label: str, method: str, seed: int) -> Task:
+    instance, entrant = study.subjects[label].instance, study.entrants.get(method)
+    return Task(label, method, seed, instance, entrant, study.bound_time_limit)
 
 
-def _run(tasks: list[Task], scheduler: str | None, slots: int, clock: Clock) -> Finished:
+def _run(tasks: list[Task], scheduler: str | None, clock: Clock) -> Finished:
     if tasks and scheduler:
         yield from run_on_cluster(tasks, scheduler, clock)
-    elif tasks:
+        return
+    if any(task.entrant and task.entrant.may_anneal for task in tasks):
         from heuristics.warm_up import announce_compilation, load_kernels
 
         load_kernels(clock, announce_compilation)  # once here, rather than in every process
-        yield from run_locally(tasks, slots, clock)
+    yield from run_locally(tasks, available_cores(), clock)
 
 
-def _write_reports(comparison: Comparison, folder: Path, with_html: bool) -> None:
-    write_text(folder / "runs.csv", renderings.to_csv(comparison.runs))
-    for name, frame in (("summary", comparison.summary), ("tests", comparison.tests)):
-        write_text(folder / f"{name}.csv", renderings.to_csv(frame))
-        notes = comparison.caveats if name == "summary" else ()
-        write_text(
-            folder / f"{name}.md",
-            renderings.to_markdown(frame) + "".join(f"\n{n}\n" for n in notes),
-        )
-        write_text(
-            folder / f"{name}.tex", renderings.to_latex(frame) + "".join(f"% {n}\n" for n in notes)
-        )
-    if with_html:
-        from tdop_mip.reports.comparison_report import comparison_html
+def _update_runs_table(store: Store, records: dict[Key, Record | None]) -> None:
+    found = list(filter(None, records.values()))
+    with suppress(InputError):  # on Windows, a spreadsheet that shows the file also locks it
+        runs = runs_frame(found, references(store.settings, found))
+        write_text(store.folder / "runs.csv", to_csv(runs))
 
-        write_text(folder / "report.html", comparison_html(comparison))
+
+def _news(record: Record) -> str:
+    run = BOUND if record["method"] == BOUND else f"{record['method']}, seed {record['seed']}"
+    if record["status"] == "failed":
+        return one_line(f"{record['instance']}, {run}: failed: {record['error']}")
+    figure = amount(record["cost" if "cost" in record else "lower_bound"])
+    return one_line(f"{record['instance']}, {run}: {figure}")

@@ -6,24 +6,21 @@ from typing import Any
 import pandas as pd
 
 from tdop_core.display import amount, percent, printable
+from tdop_mip.experiments import latex
 
-_LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # After the line break that ends a row, these would be read as its options.
-    "[": "{[}",
-    "*": "{*}",
+# Columns keep their names in CSV files and DataFrames. For people, a gap names its reference.
+_HEADERS = {
+    "paper_gap": "gap to paper's bound",
+    "gap_to_best": "gap to best known",
+    "p_holm": "p, Holm",
 }
+_ONE_DECIMAL = ("seconds", "spread", "mean")
 
 
 def cells(frame: pd.DataFrame) -> tuple[list[str], list[list[str]], str]:
     """The header, the rows as text, and an "l" or "r" for each column."""
-    header = [str(name).replace("_", " ") for name in frame.columns]
+    names = {**_HEADERS, "gap": f"gap to {'own' if 'lower_bound' in frame else 'best'} bound"}
+    header = [names.get(name, str(name).replace("_", " ")) for name in frame.columns]
     rows = [
         [_cell(str(name), value) for name, value in zip(frame.columns, row)]
         for row in frame.itertuples(index=False, name=None)
@@ -32,16 +29,26 @@ def cells(frame: pd.DataFrame) -> tuple[list[str], list[list[str]], str]:
     return header, rows, "".join(sides)
 
 
+def one_line(text: str) -> str:
+    return printable(text).replace("\n", "\\n")
+
+
 def _cell(column: str, value: Any) -> str:
     if isinstance(value, str):
-        return printable(value)
+        return one_line(value)
     if pd.isna(value):
         return "-"
-    if "gap" in column:
+    if "gap" in column or "acceptance" in column:
         return percent(value)
-    if column == "p_value":
+    if column.startswith("p_"):
         return f"{value:.3g}"
-    return f"{value:,.1f}" if column in ("seconds", "spread", "mean") else amount(value)
+    if column == "effect_size":
+        return f"{value:.2f}"
+    if column == "seed":
+        return str(value)
+    if column.startswith("mean_") or column == "temperature":
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,.1f}" if column in _ONE_DECIMAL else amount(value)
 
 
 def to_csv(frame: pd.DataFrame) -> str:
@@ -56,24 +63,21 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 def to_markdown(frame: pd.DataFrame) -> str:
     header, rows, sides = cells(frame)
-    escaped = [[re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in row] for row in rows]
+    head, *body = ([*map(escape_markdown, row)] for row in (header, *rows))
+    return markdown_table(head, body, sides)
+
+
+def escape_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", one_line(text))
+
+
+def markdown_table(header: list[str], rows: list[list[str]], sides: str) -> str:
     rule = ["---" if side == "l" else "--:" for side in sides]
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *escaped))
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
 
 def to_latex(frame: pd.DataFrame) -> str:
     """A tabular for the package booktabs."""
     header, rows, sides = cells(frame)
-    head, *body = (
-        " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in row) + r" \\"
-        for row in (header, *rows)
-    )
-    lines = [
-        rf"\begin{{tabular}}{{{sides}}}",
-        r"\toprule",
-        head,
-        r"\midrule",
-        *body,
-        r"\bottomrule",
-    ]
-    return "\n".join([*lines, r"\end{tabular}", ""])
+    head, *body = ([*map(latex.escape, row)] for row in (header, *rows))
+    return latex.tabular(head, body, sides)

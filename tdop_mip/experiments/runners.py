@@ -1,6 +1,7 @@
 """Where tasks run: in local processes, or on a Dask cluster. Both yield them as they finish."""
 
 import time
+import traceback
 from collections import deque
 from collections.abc import Generator, Sequence
 
@@ -14,12 +15,12 @@ POLL_SECONDS = 0.05
 CONNECT_SECONDS = 10
 
 
-def run_locally(tasks: Sequence[Task], slots: int, clock: Clock) -> Finished:
+def run_locally(tasks: Sequence[Task], cores: int, clock: Clock) -> Finished:
     waiting = deque(tasks)
     running: dict[Background, Task] = {}
     try:
         while (waiting or running) and not clock.stopped:
-            while waiting and len(running) < slots:
+            while waiting and sum(t.workers for t in (waiting[0], *running.values())) <= cores:
                 running[launch(waiting[0])] = waiting[0]
                 waiting.popleft()
             for job in list(running):
@@ -52,5 +53,5 @@ def run_on_cluster(tasks: Sequence[Task], address: str, clock: Clock) -> Finishe
                 try:
                     outcome = future.result()
                 except Exception as error:
-                    outcome = failure(f"{type(error).__name__}: {error}")
+                    outcome = failure(f"{type(error).__name__}: {error}", traceback.format_exc())
                 yield running.pop(future), outcome

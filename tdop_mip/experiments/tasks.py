@@ -1,7 +1,11 @@
 """One run of a comparison. All that it needs and gives travels in messages, not on disk."""
 
+import faulthandler
 import os
 import platform
+import tempfile
+import threading
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
@@ -9,25 +13,35 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tdop_core.clock import Clock
+from tdop_core.errors import InputError
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_mip.experiments.cores import own_cores
+from tdop_mip.experiments.entrants import Entrant
 from tdop_mip.solving.api import bound, solve
 from tdop_mip.solving.background import Background
+from tdop_mip.solving.options import DEFAULT_SECONDS
+from tdop_mip.solving.result import Result
 from tdop_mip.version import __version__
 
-# The task that gives an instance a strong bound, whichever methods are compared.
-BOUND = "bound"
 PACKAGES = ("numpy", "scipy", "numba", "pyomo", "highspy", "networkx", "pandas")
+# A user's function that takes twice its time and this much more is taken to hang.
+GRACE_SECONDS = 60.0
 
 
 class Task(NamedTuple):
+    """``label`` and ``method`` are labels. Without an entrant, this is the bound's run."""
+
     label: str
-    instance: Instance
     method: str
     seed: int
-    time_limit: float
-    workers: int
+    instance: Instance
+    entrant: Entrant | None
+    bound_time_limit: float
+
+    @property
+    def workers(self) -> int:
+        return self.entrant.options["workers"] if self.entrant else 1
 
 
 class Outcome(NamedTuple):
@@ -35,14 +49,14 @@ class Outcome(NamedTuple):
     plan: Plan | None = None
 
 
-def failure(cause: str) -> Outcome:
-    return Outcome({"status": "failed", "error": cause})
+def failure(cause: str, trace: str = "") -> Outcome:
+    return Outcome({"status": "failed", "error": cause, "traceback": trace})
 
 
 def environment() -> dict[str, Any]:
     processor = platform.processor() or platform.machine()
     with suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        lines = Path("/proc/cpuinfo").read_text("utf-8", "replace").splitlines()
         processor = next(line for line in lines if "model name" in line).split(":")[1].strip()
     return {
         "hardware": f"{processor}, {os.cpu_count()} cores, {platform.system()}",
@@ -56,27 +70,59 @@ def environment() -> dict[str, Any]:
 
 def perform(send: Callable[..., None], task: Task) -> None:
     """The body of a run's own process."""
-    with own_cores(task.workers):
+    try:
+        with own_cores(task.workers):
+            outcome = _solve(task, task.entrant, send) if task.entrant else _bound(task)
+    except InputError as error:
+        outcome = failure(str(error), traceback.format_exc())
+    except BaseException as error:  # a user's function may even call sys.exit
+        outcome = failure(f"{type(error).__name__}: {error}", traceback.format_exc())
+    send("outcome", outcome)
+
+
+def _bound(task: Task) -> Outcome:
+    found = bound(task.instance, "mip", time_limit=task.bound_time_limit)
+    if found.interrupted:
+        return failure("the run was interrupted")
+    facts = {"lower_bound": found.bound, "bound_source": found.bound_source}
+    return Outcome({"status": "done", **facts, "warnings": found.warnings})
+
+
+def _solve(task: Task, entrant: Entrant, send: Callable[..., None]) -> Outcome:
+    if entrant.may_anneal:
         from heuristics.warm_up import load_kernels
 
-        if task.method == BOUND:
-            found = bound(task.instance, "mip", time_limit=task.time_limit)
-            record = {"status": "done", "lower_bound": found.bound, "warnings": found.warnings}
-            send("outcome", Outcome(record))
-            return
         load_kernels(Clock(), lambda: None)
-        result = solve(
-            task.instance,
-            task.method,
-            time_limit=task.time_limit,
-            seed=task.seed,
-            workers=task.workers,
-        )
-        if result.status == "interrupted":
-            send("outcome", failure("the run was interrupted"))
-            return
-        record = {**result.to_dict(), "history": [*map(list, result.moments)], **environment()}
-        send("outcome", Outcome(record, result.plan))
+    method: Any = entrant.method
+    if entrant.parcel:
+        method = entrant.parcel.unpack()
+        _give_up_after(2 * entrant.options.get("time_limit", DEFAULT_SECONDS) + GRACE_SECONDS, send)
+    return _outcome(solve(task.instance, method, seed=task.seed, progress=False, **entrant.options))
+
+
+def _give_up_after(seconds: float, send: Callable[..., None]) -> None:
+    def give_up() -> None:
+        with tempfile.TemporaryFile() as file:
+            faulthandler.dump_traceback(file)
+            file.seek(0)
+            place = file.read().decode(errors="replace")
+        cause = f"ended after {seconds:g} s: it should return once context.should_stop is true"
+        send("outcome", failure(cause, place))
+
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), give_up)
+    timer.daemon = True
+    timer.start()
+
+
+def _outcome(result: Result) -> Outcome:
+    if result.status == "interrupted":
+        return failure("the run was interrupted")
+    if result.error:
+        said = (text.partition(" failed: ")[2] for text in reversed(result.warnings))
+        cause = next(filter(None, said), result.error.splitlines()[-1])
+        return failure(cause, result.error)._replace(plan=result.plan)
+    record = {**result.to_dict(), "history": [*map(list, result.moments)], **environment()}
+    return Outcome(record, result.plan)
 
 
 def launch(task: Task) -> Background:

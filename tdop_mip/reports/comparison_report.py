@@ -1,43 +1,101 @@
-"""The HTML report of a comparison."""
+"""The HTML report of a comparison, and its pictures as files."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
+import pandas as pd
+from matplotlib.axes import Axes
+
+from tdop_mip.experiments import annealing, wording
 from tdop_mip.experiments.comparison import Comparison
-from tdop_mip.reports.charts import draw_histories, plot_gaps
-from tdop_mip.reports.page import picture, render, table
+from tdop_mip.reports import comparison_charts as charts
+from tdop_mip.reports.page import drawn, listings, picture, render, saved, table
 
-MOST_HISTORIES = 8
+MOST_OVER_TIME = 8
+MOST_NOTES = 20
 SUMMARY_NOTE = (
-    "Spread is the standard deviation over the seeds. Each gap is (mean - reference) / reference: "
-    "to the best proven bound, to the paper's bound (not proven), and to the best known cost."
+    "Spread is the standard deviation over the seeds. Each gap is (mean - reference) / reference. "
+    "The best bound is proven; the paper's bound is not. "
+    "Proved counts the runs that proved their own plan optimal."
 )
 TESTS_NOTE = (
     "Wilcoxon signed-rank test, two-sided, paired by seed; over all instances, paired by instance. "
-    "With fewer than six unequal pairs, p cannot fall below 0.05."
+    "With fewer than six unequal pairs, p cannot fall below 0.05. Holm's correction is over all "
+    "rows. The effect size is the rank-biserial correlation: 1 if the first is always cheaper."
 )
 
 
-def comparison_html(comparison: Comparison) -> str:
-    settings = comparison.settings
-    facts = {
+def report_files(comparison: Comparison) -> dict[str, bytes]:
+    """The content of each file, by its path in the comparison's folder."""
+    files, pictures = {}, []
+    for name, title, note, draw in _pictures(comparison):
+        figure = drawn(charts.SIZE, draw)
+        pictures.append(picture(title, figure, note))
+        figure.set_layout_engine("none")  # it is laid out by now
+        for kind in ("pdf", "png") if name == "gaps" else ("pdf",):
+            files[f"pictures/{name}.{kind}"] = saved(figure, kind)
+    sections = [
+        table("Summary", comparison.summary, SUMMARY_NOTE),
+        *_failures(comparison),
+        *pictures,
+        table("Significance", comparison.tests, TESTS_NOTE),
+        *_annealing(comparison),
+        table("Runs", comparison.runs),
+        table("Methods", _methods(comparison.settings)),
+    ]
+    notes = [*comparison.caveats, *comparison.warnings[:MOST_NOTES]]
+    if len(comparison.warnings) > MOST_NOTES:
+        sections.append(table("Warnings", pd.DataFrame({"warning": comparison.warnings})))
+    page = render("Comparison of methods", _facts(comparison.settings), notes, sections)
+    return {**files, "report.html": page.encode(errors="backslashreplace")}
+
+
+def _facts(settings: dict[str, Any]) -> dict[str, object]:
+    return {
         "methods": ", ".join(settings["methods"]),
-        "seeds": settings["seeds"],
-        "time limit": f"{settings['time_limit']:g} s a run",
-        "cores for each run": settings["workers"],
+        "seeds": ", ".join(map(str, settings["seed_list"])),
+        "each run": "; or ".join(dict.fromkeys(wording.budgets(settings).values())),
         "hardware": settings["hardware"],
         "versions": ", ".join(f"{name} {number}" for name, number in settings["versions"].items()),
     }
-    sections = [
-        table("Summary", comparison.summary, SUMMARY_NOTE),
-        picture("Gaps", (9, 4.5), partial(plot_gaps, comparison)),
-        table("Significance", comparison.tests, TESTS_NOTE),
-        table("Runs", comparison.runs, "Here the bound and the gap are each run's own."),
-    ]
-    first_seed = comparison.history[comparison.history["seed"] == 0]
-    for label, runs in list(first_seed.groupby("instance", sort=False))[-MOST_HISTORIES:]:
-        histories = dict(list(runs.groupby("method", sort=False)))
-        draw = partial(draw_histories, histories, f"{label}, seed 0")
-        sections.append(picture(f"{label} over time", (9, 3.5), draw))
-    return render(
-        "Comparison of methods", facts, [*comparison.warnings, *comparison.caveats], sections
-    )
+
+
+def _pictures(comparison: Comparison) -> Iterator[tuple[str, str, str, Callable[[Axes], object]]]:
+    """The file's name, the title, a note, and what draws it."""
+    for name, note, plot in (
+        ("gaps", "The mean, with the best and the worst seed.", charts.plot_gaps),
+        ("time-to-target", "A failed run never reaches it.", charts.plot_time_to_target),
+        ("performance-profile", "Higher is better.", charts.plot_performance_profile),
+    ):
+        yield name, name.replace("-", " ").capitalize(), note, partial(plot, comparison)
+    for label in comparison.history["instance"].unique()[-MOST_OVER_TIME:]:
+        name = f"over-time-{comparison.settings['instances'][label]['stem']}"
+        note = "The median of the seeds, in a band from the best to the worst."
+        draw = partial(charts.plot_convergence, comparison, instance=label)
+        yield name, f"{label} over time", note, draw
+
+
+def _failures(comparison: Comparison) -> Iterator[dict[str, Any]]:
+    texts = {
+        f"{run.instance}, {run.method}, seed {run.seed}": run.traceback or run.error
+        for run in comparison.failures.itertuples()
+    }
+    if texts:
+        yield listings("Failed runs", texts)
+
+
+def _annealing(comparison: Comparison) -> Iterator[dict[str, Any]]:
+    if len(comparison.schedule):
+        frame = annealing.overview(comparison.schedule, comparison.fusion)
+        yield table("The paper's annealing", frame, "temperatures.csv has each temperature.")
+
+
+def _methods(settings: dict[str, Any]) -> pd.DataFrame:
+    shown_apart = ("method", "function", "time_limit", "iterations", "workers", "paper_schedule")
+    rows = []
+    for label, budget in wording.budgets(settings).items():
+        options = settings["options"][label]
+        others = "; ".join(f"{k} = {v}" for k, v in options.items() if k not in shown_apart)
+        rows.append((label, options["method"], budget, others))
+    return pd.DataFrame(rows, columns=["label", "method", "budget", "options"])

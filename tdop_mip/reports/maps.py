@@ -47,7 +47,7 @@ def plot_network(instance: Instance, plan: Plan | None = None, ax: Axes | None =
         )
         ax.add_collection(traffic)
         ticks = MaxNLocator(integer=True, min_n_ticks=1)
-        ax.figure.colorbar(traffic, ax=ax, shrink=0.5, ticks=ticks, label="trains over the link")
+        ax.figure.colorbar(traffic, ax=ax, shrink=0.5, ticks=ticks, label="trains, both directions")
         title += (
             f": {len(plan.trains)} trains; line width shows cars, up to {links['cars'].max():,}"
         )

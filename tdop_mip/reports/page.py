@@ -7,20 +7,34 @@ from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tdop_mip.experiments.renderings import cells
 
 
-def picture(
-    title: str, size: tuple[float, float], draw: Callable[[Axes], object]
-) -> dict[str, Any]:
+def drawn(size: tuple[float, float], draw: Callable[[Axes], object]) -> Figure:
     figure = Figure(figsize=size, layout="constrained")
     draw(figure.subplots())
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata={"Date": None})
-    return {"title": title, "svg": base64.b64encode(svg.getvalue()).decode()}
+    return figure
+
+
+def saved(figure: Figure, kind: str) -> bytes:
+    """Without a date, and with fonts as TrueType, since publishers refuse those of Type 3."""
+    metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(content := io.BytesIO(), format=kind, metadata=metadata, dpi=110)
+    return content.getvalue()
+
+
+def picture(title: str, figure: Figure, note: str = "") -> dict[str, Any]:
+    return {"title": title, "note": note, "svg": base64.b64encode(saved(figure, "svg")).decode()}
+
+
+def listings(title: str, texts: Mapping[str, str]) -> dict[str, Any]:
+    """Texts such as tracebacks, each folded under its heading."""
+    return {"title": title, "note": "", "texts": texts}
 
 
 def table(title: str, frame: pd.DataFrame, note: str = "") -> dict[str, Any]:

@@ -11,10 +11,11 @@ from tdop_core.formats.workbook_format import write_sheets
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
+from tdop_core.records import Parameters
 from tdop_core.undeliverable import undeliverable_blocks
 from tdop_mip.reports.charts import draw_components
 from tdop_mip.reports.maps import plot_network
-from tdop_mip.reports.page import picture, render, table
+from tdop_mip.reports.page import drawn, picture, render, table
 from tdop_mip.reports.plan_tables import plan_tables
 
 Tables = dict[str, pd.DataFrame]
@@ -40,6 +41,7 @@ def _html(instance: Instance, plan: Plan, tables: Tables) -> str:
         "trains": len(plan.trains),
         "blocks": f"{len(instance.blocks) - missed} delivered, {missed} missed",
         "network": f"{len(instance.stations)} stations, {len(instance.links)} links",
+        **_limits(instance.parameters),
     }
     costs_table, *others = (
         table(name.replace("_", " ").capitalize(), t) for name, t in tables.items()
@@ -47,15 +49,29 @@ def _html(instance: Instance, plan: Plan, tables: Tables) -> str:
     sections = [
         costs_table,
         picture(
-            "Costs and the paper's bound", (8, 4.5), partial(draw_components, rail, costs, None)
+            "Costs and the paper's bound",
+            drawn((8, 4.5), partial(draw_components, rail, costs, None)),
         ),
-        picture("Map", (12, 8), partial(plot_network, instance, plan)),
+        picture("Map", drawn((12, 8), partial(plot_network, instance, plan))),
         *others,
     ]
     if reasons := undeliverable_blocks(rail):
         frame = pd.DataFrame(list(reasons.items()), columns=["block", "reason"])
         sections.append(table("Never deliverable", frame))
     return render(f"Plan for {instance.name}", facts, [], sections)
+
+
+def _limits(parameters: Parameters) -> dict[str, str]:
+    """The readings of the rules that the plan is legal under, and the columns that they limit."""
+    blocks, trains = parameters.max_blocks_per_train, "a link's max trains"
+    return {
+        "limit of blocks": f"{blocks} aboard a train at once (most aboard)"
+        if parameters.count_blocks_aboard
+        else f"{blocks} on a train's whole route (blocks)",
+        "limit of trains": f"{trains}, for each direction apart (forward, reverse)"
+        if parameters.count_directions_apart
+        else f"{trains}, for both directions together (trains)",
+    }
 
 
 def _output_sheets(tables: Tables) -> dict[str, list[tuple[Any, ...]]]:

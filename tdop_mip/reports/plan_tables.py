@@ -17,6 +17,10 @@ def plan_tables(instance: Instance, plan: Plan) -> dict[str, pd.DataFrame]:
 
     They are ``costs``, ``trains``, ``stops`` (every position of every route), ``blocks``,
     ``legs``, ``crews``, ``crew_imbalance``, ``train_imbalance`` and ``links``.
+
+    The strict reading limits ``blocks`` in the table of trains, and ``trains`` in that of links.
+    With ``count_blocks_aboard``, the trains also have the limited ``most_aboard``; with
+    ``count_directions_apart``, the links also have ``forward`` and ``reverse``.
     """
     evaluation = require_legal(instance, plan, "the plan")
     costs = [*evaluation.components.items(), ("total", evaluation.cost)]
@@ -72,7 +76,13 @@ class _View:
             )
             for (name, runs), route in zip(self.plan.trains, self.routes.values())
         ]
-        return _frame(rows, "train runs miles blocks work_events route")
+        frame = _frame(rows, "train runs miles blocks work_events route")
+        if not self.instance.parameters.count_blocks_aboard:
+            return frame
+        aboard: dict[str, Counter[int]] = {name: Counter() for name in self.routes}
+        for _, (train, board, alight) in self.rides:
+            aboard[train].update(range(board, alight))
+        return frame.assign(most_aboard=[max(on.values(), default=0) for on in aboard.values()])
 
     def stops(self) -> pd.DataFrame:
         on: Counter[tuple[str, int]] = Counter()
@@ -149,7 +159,12 @@ class _View:
             (*link[:3], trains[frozenset(link[:2])], link.max_trains, cars[frozenset(link[:2])])
             for link in self.instance.links
         ]
-        return _frame(rows, "origin destination miles trains max_trains cars")
+        frame = _frame(rows, "origin destination miles trains max_trains cars")
+        if not self.instance.parameters.count_directions_apart:
+            return frame
+        passages = Counter(hop for route in self.routes.values() for hop in pairwise(route))
+        forward = [passages[link.origin, link.destination] for link in self.instance.links]
+        return frame.assign(forward=forward, reverse=frame["trains"] - forward)
 
 
 def _crew_imbalance(crews: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import tdop_mip as tdop
-from tests.support.instances import NASTY_NAMES, renamed
+from tdop_mip.experiments.outputs import write_outputs
+from tests.support.comparisons import made_up
+from tests.support.instances import NASTY_NAMES, renamed, small
 
 
 @pytest.fixture(scope="module")
@@ -39,18 +41,58 @@ def test_the_workbook_has_the_competitions_sheets_and_no_formula(result, tmp_pat
     assert set(NASTY_NAMES) <= {cell.value for cell in cells}
 
 
+def test_the_tables_show_what_each_reading_limits(tmp_path):
+    # One train goes A-B-A-B. Its three blocks each ride one link, so one is aboard at a time.
+    blocks = [("AB", 1), ("BA", 1), ("AB", 1)]
+    loose = {"count_blocks_aboard": 1, "count_directions_apart": 1, "max_blocks_per_train": 1}
+    instance = small({"AB": 10}, "AB", blocks, max_trains=2, **loose)
+    legs = {f"b{n + 1}": (tdop.Leg("t", n, n + 1),) for n in range(3)}
+    plan = tdop.Plan((tdop.Train("t", (("A", "B"), ("B", "A"), ("A", "B"))),), legs)
+    tables = tdop.plan_tables(instance, plan)
+    assert tables["trains"][["blocks", "most_aboard"]].values.tolist() == [[3, 1]]
+    link = tables["links"].iloc[0]
+    assert link[["trains", "forward", "reverse", "max_trains"]].tolist() == [3, 2, 1, 2]
+    tdop.report(instance, plan, tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "1 aboard a train at once" in page and "for each direction apart" in page
+
+
+def test_the_map_colours_each_link_by_its_trains(example, example_plan):
+    ax = tdop.plot_network(example, example_plan, Figure().subplots())
+    track, traffic, stations = ax.collections
+    assert (len(track.get_segments()), len(stations.get_offsets())) == (6, 5)
+    passages = sum(len(train.route) - 1 for train in example_plan.trains)
+    assert traffic.get_array().sum() == passages
+
+
+def test_a_journey_has_an_arrow_for_each_link_and_a_mark_for_each_work_event(example, example_plan):
+    ax = tdop.plot_journey(example, example_plan, train="t1", ax=Figure().subplots())
+    marks = {line.get_label(): len(line.get_xdata()) for line in ax.lines}
+    # As in the table of stops above: five positions, with work at the middle three.
+    assert (len(ax.patches), marks) == (4, {"start": 1, "end": 1, "work event": 3})
+
+
+def test_the_charts_of_a_result_show_its_figures(result):
+    cost, bound = tdop.plot_history(result, Figure().subplots()).lines
+    assert (cost.get_ydata()[-1], bound.get_ydata()[-1]) == (47_193, result.lower_bound)
+    bars = tdop.plot_components(result, Figure().subplots()).containers
+    plan, papers, proven = (list(group.datavalues) for group in bars)
+    assert plan == [800, 12_730, 1_750, 28_713, 0, 1_200, 2_000, 0, 47_193]
+    assert (papers[-1], proven) == (32_957.25, [result.lower_bound])
+
+
 def test_pictures_draw_names_as_plain_text(result):
-    instance, plan = result.instance, result.plan
-    for draw, title in (
-        (lambda ax: tdop.plot_network(instance, plan, ax), NASTY_NAMES[0]),
-        (lambda ax: tdop.plot_journey(instance, plan, train="t1", ax=ax), "Train t1"),
-        (lambda ax: tdop.plot_journey(instance, plan, block="$x^$", ax=ax), "Block $x^$"),
-        (lambda ax: tdop.plot_history(result, ax), NASTY_NAMES[0]),
-        (lambda ax: tdop.plot_components(result, ax), NASTY_NAMES[0]),
+    instance, plan = replace(result.instance, name="$x^$"), result.plan
+    result = replace(result, instance=instance, method="$x^$")
+    for draw in (
+        lambda ax: tdop.plot_network(instance, plan, ax),
+        lambda ax: tdop.plot_journey(instance, plan, block="$x^$", ax=ax),
+        lambda ax: tdop.plot_history(result, ax),
+        lambda ax: tdop.plot_components(result, ax),
     ):
         ax = Figure().subplots()
-        assert draw(ax) is ax and ax.get_title().startswith(title)
-        ax.figure.draw_without_rendering()
+        assert draw(ax) is ax and "$x^$" in ax.get_title()
+        ax.figure.draw_without_rendering()  # as a formula, $x^$ would raise
 
 
 def test_notebook_displays_escape_names(result):
@@ -58,31 +100,32 @@ def test_notebook_displays_escape_names(result):
         assert "&lt;script&gt;" in thing._repr_html_() and "<script>" not in thing._repr_html_()
 
 
-@pytest.mark.parametrize("suffix", [".html", ".xlsx"])
-def test_an_empty_plan_has_a_report(suffix, tmp_path, example):
+@pytest.mark.slow
+def test_an_empty_plan_reports_the_cost_of_missing_every_car(tmp_path, example):
     for instance in (tdop.Instance([], [], [], []), example):
-        tdop.report(instance, tdop.Plan(), tmp_path / f"r{suffix}")
-        assert (tmp_path / f"r{suffix}").stat().st_size > 1000
+        cost = 5000 * sum(block.cars for block in instance.blocks)
+        for name in ("r.html", "r.xlsx"):
+            tdop.report(instance, tdop.Plan(), tmp_path / name)
+        page = (tmp_path / "r.html").read_text("utf-8")
+        assert f"<dt>cost</dt><dd>{cost:,}</dd>" in page
+        assert f"<dd>0 delivered, {len(instance.blocks)} missed</dd>" in page
+        assert openpyxl.load_workbook(tmp_path / "r.xlsx")["Output-Summary"]["C12"].value == cost
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("comparisons")
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
 def test_both_reports_work_offline_in_a_browser(result, tmp_path):
     from playwright.sync_api import sync_playwright
 
     tdop.report(result.instance, result.plan, tmp_path / "plan.html")
-    tdop.compare(
-        [result.instance, replace(result.instance, name="$x^$")],
-        ["lns"],
-        seeds=1,
-        time_limit=0.2,
-        out=tmp_path,
-    )
+    costs = {NASTY_NAMES[0]: {NASTY_NAMES[0]: [130, 110]}, "$x^$": {NASTY_NAMES[0]: [120, 900]}}
+    write_outputs(made_up(costs), tmp_path, with_pictures=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         for file, heading, column, wanted in (
             ("plan.html", "Blocks", 3, "A&B_50%"),
-            ("report.html", "Runs", 8, "$x^$"),
+            ("report.html", "Runs", 3, "$x^$"),
         ):
             page, trouble, requests = browser.new_page(), [], []
             for event in ("console", "pageerror", "dialog"):

@@ -1,0 +1,182 @@
+"""Telling whether a user's function is still the same one, in this process or another.
+
+Its pickle will not do: that holds a mere name for a module's function, and file names, line
+numbers and the order of sets for a notebook's. So we digest what decides its behaviour.
+"""
+
+import dis
+import hashlib
+import inspect
+import site
+import sys
+import sysconfig
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+ITSELF = "its code, defaults or closure"
+_OURS = {"tdop_core", "tdop_solver", "heuristics", "lower_bounds", "tdop_mip"}
+_PLAIN = (type(None), type(Ellipsis), bool, int, float, complex, str, bytes)
+_PICKLE_PROTOCOL = 4
+
+
+class Identity:
+    """``parts`` has a digest of the function itself, and of each global name that it reaches.
+
+    The user's modules, which are followed, are the function's own and those not installed.
+    Libraries count by name only. Comments, blank lines and the file's place do not count.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.parts: dict[str, str] = {}
+        self.modules: set[str] = set()
+        self._home = str(getattr(getattr(function, "func", function), "__module__", ""))
+        self._open: list[int] = []
+        self._attributes: set[str] = set()
+        self._module_values: dict[str, ModuleType] = {}
+        self._queue: list[tuple[str, object]] = [(ITSELF, function)]
+        self._follow()
+
+    def _follow(self) -> None:
+        while self._queue:
+            name, value = self._queue.pop(0)
+            if name not in self.parts:
+                self.parts[name] = self._digest(value)
+            if not self._queue:  # of a module that is used as a whole, only what the code names
+                self._queue = [
+                    (place, vars(module)[attribute])
+                    for key, module in self._module_values.items()
+                    for attribute in sorted(self._attributes & vars(module).keys())
+                    if (place := self._place(key, attribute)) not in self.parts
+                    and not attribute.startswith("__")
+                ]
+
+    def _place(self, module: str, name: str) -> str:
+        return name if module == self._home else f"{module}.{name}"
+
+    def _is_users(self, module: object) -> bool:
+        name = str(module)
+        package = name.partition(".")[0]
+        is_home = package == self._home.partition(".")[0] and package not in _OURS
+        if found := not is_library(name) or (is_home and package not in sys.stdlib_module_names):
+            self.modules.add(name)
+        return found
+
+    def _digest(self, value: object) -> str:
+        if type(value) in _PLAIN:
+            text = repr(value)
+        elif id(value) in self._open:
+            text = f"again {len(self._open) - self._open.index(id(value))}"
+        else:
+            self._open.append(id(value))
+            text = repr([*self._contents(value)])
+            self._open.pop()
+        return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+
+    def _contents(self, value: Any) -> Iterator[str]:
+        yield type(value).__name__
+        if type(value) in (set, frozenset):
+            yield from sorted(map(self._digest, value))
+        else:
+            yield from map(self._digest, self._pieces(value))
+
+    def _pieces(self, value: Any) -> list[Any]:
+        if type(value) in (list, tuple):
+            return list(value)
+        if type(value) is dict:
+            return list(value.items())
+        if isinstance(value, CodeType):
+            self._attributes.update(value.co_names)
+            fields = "code consts names varnames freevars argcount kwonlyargcount exceptiontable"
+            return [getattr(value, f"co_{field}") for field in fields.split()]
+        if isinstance(value, ModuleType):
+            if self._is_users(value.__name__):
+                self._module_values[value.__name__] = value
+            return [value.__name__]
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if place := library_place(value):
+            return list(place)
+        if callable(value) or isinstance(value, classmethod):
+            with suppress(AttributeError):  # a cached or compiled function
+                return [type(value), value.__wrapped__]  # type: ignore[union-attr]
+        return _state(value)
+
+    def _function(self, function: FunctionType) -> list[Any]:
+        code, space = function.__code__, function.__globals__
+        if self._is_users(module := space.get("__name__")):
+            used = (name for name in _global_names(code) if name in space)
+            self._queue += [(self._place(str(module), name), space[name]) for name in used]
+        elif "<locals>" not in code.co_qualname:
+            return [module, code.co_qualname]
+        cells = []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # not yet assigned
+                cells.append(cell.cell_contents)
+        return [code, function.__defaults__, function.__kwdefaults__, cells, vars(function)]
+
+    def _class(self, kind: type) -> list[Any]:
+        if not self._is_users(kind.__module__):
+            return [kind.__module__, kind.__qualname__]
+        # Python adds bookkeeping to a class as it is used, under names with two underscores.
+        members = [
+            (name, member)
+            for name, member in sorted(vars(kind).items())
+            if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
+        ]
+        return [kind.__bases__, *members]
+
+
+def _global_names(code: CodeType) -> Iterator[str]:
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and not step.argval.startswith("__"):
+            yield step.argval
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _global_names(constant)
+
+
+def _state(value: Any) -> list[Any]:
+    """What pickle would take the object apart into. A lock or a file has only its type."""
+    try:
+        reduced = value.__reduce_ex__(_PICKLE_PROTOCOL)
+    except Exception:
+        return [type(value), *(value.items() if isinstance(value, Mapping) else ())]
+    if isinstance(reduced, str):
+        return [reduced]
+    return [list(piece) if isinstance(piece, Iterator) else piece for piece in reduced]
+
+
+def library_place(value: Any) -> tuple[str, str] | None:
+    """The module and name of a library's bound method, such as ``random.shuffle``."""
+    if inspect.isroutine(value) and hasattr(value, "__self__"):
+        for module in (getattr(value, "__module__", None), type(value.__self__).__module__):
+            is_there = getattr(sys.modules.get(str(module)), value.__name__, None) is value
+            if is_there and is_library(str(module)):
+                return str(module), value.__name__
+    return None
+
+
+def is_library(module: str) -> bool:
+    """Whether a module is ours, Python's or an installed package's."""
+    package = module.partition(".")[0]
+    if package in _OURS or package in sys.builtin_module_names:
+        return True
+    file = getattr(sys.modules.get(module), "__file__", None)
+    if module == "__main__" or not file:
+        return package in sys.stdlib_module_names and module != "__main__"
+    return _is_installed(file)
+
+
+@cache
+def _is_installed(file: str) -> bool:
+    roots = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    path = Path(file).resolve()
+    return path.suffix != ".py" or any(path.is_relative_to(Path(r).resolve()) for r in roots)

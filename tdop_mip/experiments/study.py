@@ -1,0 +1,178 @@
+"""What to compare, checked all at once. Each refusal names the key that it is about."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from tdop_core.errors import InputError, quoted
+from tdop_core.formats.instance_files import as_instance
+from tdop_core.instance import Instance
+from tdop_core.validation import name_fault, number_fault, seconds_fault
+from tdop_mip.experiments.entrants import (
+    DEFAULT_SECONDS,
+    Entrant,
+    at_key,
+    checked_entrant,
+    require_known_keys,
+)
+from tdop_mip.solving.options import MOST_WORKERS, available_cores, count_fault, refuse
+from tdop_mip.solving.own_methods import name_of
+
+DEFAULT_METHODS, DEFAULT_SEEDS = ("sa", "mip"), 3
+MOST_SEEDS = 10_000
+MOST_SEED = 2**63 - 1
+# The run that gives an instance a strong bound, whichever methods are compared.
+BOUND = "bound"
+
+
+class Subject(NamedTuple):
+    """An instance, and the parameters that the study has set in it."""
+
+    instance: Instance
+    changes: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Study:
+    subjects: dict[str, Subject]
+    entrants: dict[str, Entrant]
+    seeds: list[int]
+    shared: dict[str, Any]
+    bound_time_limit: float
+
+
+def checked_study(
+    instances: Any,
+    methods: Any = DEFAULT_METHODS,
+    seeds: Any = DEFAULT_SEEDS,
+    time_limit: Any = None,
+    iterations: Any = None,
+    bound_time_limit: Any = None,
+    workers: Any = 1,
+    scheduler: str | None = None,
+) -> Study:
+    """Takes the arguments of `compare`."""
+    cores = MOST_WORKERS if scheduler else available_cores()
+    seeds = list(seeds) if _is_list(seeds) else seeds
+    refuse(
+        {
+            "seeds": _seeds_fault(seeds),
+            "time_limit": None if time_limit is None else seconds_fault(time_limit),
+            "iterations": None if iterations is None else number_fault(iterations, whole=True),
+            "workers": count_fault(workers, cores),
+            "bound_time_limit": None
+            if bound_time_limit is None
+            else number_fault(bound_time_limit, whole=False, most=1e9),
+        }
+    )
+    shared = {
+        "time_limit": None if time_limit is None else float(time_limit),
+        "iterations": None if iterations is None else int(iterations),
+        "workers": int(workers),
+    }
+    problems: list[str] = []
+    subjects = _subjects(instances, problems)
+    entrants = _entrants(methods, shared, subjects, problems)
+    for label, entrant in entrants.items():
+        if entrant.options["workers"] > cores:
+            problems.append(f"methods.{label}.workers: is above the {cores} cores on offer")
+    if not problems:
+        problems += _unused(shared, entrants, bound_time_limit)
+    if problems:
+        raise InputError(problems)
+    if bound_time_limit is None:
+        bound_time_limit = time_limit or DEFAULT_SECONDS
+    chosen = list(map(int, seeds if isinstance(seeds, list) else range(int(seeds))))
+    return Study(subjects, entrants, chosen, shared, float(bound_time_limit))
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def _seeds_fault(seeds: Any) -> str | None:
+    if not isinstance(seeds, list):
+        return count_fault(seeds, MOST_SEEDS)
+    if not 0 < len(seeds) <= MOST_SEEDS:
+        return f"must list 1 to {MOST_SEEDS:,} seeds"
+    for seed in seeds:
+        if number_fault(seed, whole=True, most=MOST_SEED):
+            return f"must be whole numbers from 0 to 2**63 - 1, not {quoted(seed)}"
+    seed, times = Counter(seeds).most_common(1)[0]
+    return f"must differ, but {seed} is there {times} times" if times > 1 else None
+
+
+def _entries(
+    given: Any, argument: str, main_key: str, problems: list[str]
+) -> Iterator[tuple[str, str | None, dict[str, Any]]]:
+    """The key, the label if there is one, and the entry as a table."""
+    if isinstance(given, Mapping):
+        entries = [(f"{argument}.{label}", label, entry) for label, entry in given.items()]
+    else:
+        listed = given if _is_list(given) else [given]
+        entries = [(f"{argument}[{n}]", None, entry) for n, entry in enumerate(listed)]
+    if not entries:
+        problems.append(f"there are no {argument} to compare")
+    for key, label, entry in entries:
+        table = dict(entry) if isinstance(entry, Mapping) else {main_key: entry}
+        if isinstance(given, Mapping) and (cause := name_fault(label)):
+            problems.append(f"{argument}: the label {quoted(label)} {cause}")
+        elif label is None and main_key not in table:
+            problems.append(f"{key}: the key {main_key!r} is missing")
+        else:
+            yield key, label, {main_key: label, **table}
+
+
+def _subjects(given: Any, problems: list[str]) -> dict[str, Subject]:
+    subjects: dict[str, Subject] = {}
+    for key, label, entry in _entries(given, "instances", "instance", problems):
+        with at_key(key, problems):
+            require_known_keys(entry, ("instance", "set"))
+            source, changes = entry["instance"], entry.get("set", {})
+            if not isinstance(source, Instance | str | os.PathLike):
+                raise InputError(f"must be an instance, a file or a name, not {quoted(source)}")
+            instance = as_instance(source)
+            if (label := label or str(instance.name)) in subjects:
+                raise InputError(f"another instance is named {label} too; give them labels")
+            with at_key(f"{key}.set", problems):
+                subjects[label] = _changed(instance, changes)
+    return subjects
+
+
+def _changed(instance: Instance, changes: Any) -> Subject:
+    if not (isinstance(changes, Mapping) and all(isinstance(name, str) for name in changes)):
+        raise InputError(f"must be a table of parameters and values, not {quoted(changes)}")
+    instance = instance.with_parameters(**changes) if changes else instance
+    return Subject(instance, {name: getattr(instance.parameters, name) for name in changes})
+
+
+def _entrants(
+    given: Any, shared: dict[str, Any], subjects: dict[str, Subject], problems: list[str]
+) -> dict[str, Entrant]:
+    instances = {label: subject.instance for label, subject in subjects.items()}
+    entrants: dict[str, Entrant] = {}
+    for key, label, entry in _entries(given, "methods", "method", problems):
+        try:
+            entrant = checked_entrant(key, entry, shared, instances)
+        except InputError as error:
+            problems += error.problems
+            continue
+        method = entry["method"]
+        label = label or (method if isinstance(method, str) else name_of(method))
+        if label == BOUND:
+            problems.append(f"{key}: the label {BOUND!r} is taken by the bound's run")
+        elif entrants.setdefault(label, entrant).describe() != entrant.describe():
+            problems.append(f"{key}: another method is named {label} too; give them labels")
+    return entrants
+
+
+def _unused(
+    shared: dict[str, Any], entrants: dict[str, Entrant], bound_time_limit: float | None
+) -> Iterator[str]:
+    for name, default in (("time_limit", None), ("iterations", None), ("workers", 1)):
+        is_used = any(entrant.options.get(name) == shared[name] for entrant in entrants.values())
+        is_for_the_bound = name == "time_limit" and bound_time_limit is None
+        if shared[name] != default and not (is_used or is_for_the_bound):
+            yield f"{name} would apply to no method, as each has a budget of its own"

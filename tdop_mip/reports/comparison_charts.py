@@ -1,0 +1,230 @@
+"""Charts of a comparison. A method keeps its marker and dashes, so they can be read in grey."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from tdop_core.display import amount
+from tdop_core.errors import InputError, quoted
+from tdop_core.validation import number_fault
+from tdop_mip.experiments import curves
+from tdop_mip.experiments.comparison import Comparison
+from tdop_mip.reports.charts import axes_or_new, frame_costs, plain_legend, shortened
+from tdop_mip.solving.options import choice_fault, refuse
+
+SIZE = (8, 3.6)
+WITHIN = 0.01
+_MARKERS = "os^DvPX"
+_DASHES = ("-", "--", "-.", ":", (0, (7, 1.5, 1, 1.5, 1, 1.5)), (0, (2.5, 1)))
+_MARKERS_ON_A_LINE = 0.15  # their distance, as a share of the axes' diagonal
+
+
+def plot_gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
+    """Each method's gap to the best proven bound, by instance size: mean, best and worst seed."""
+    ax = axes_or_new(ax, SIZE)
+    summary = comparison.summary.sort_values(["blocks", "stations"], kind="stable")
+    instances = summary.drop_duplicates("instance")
+    place = {label: index for index, label in enumerate(instances["instance"])}
+    methods, handles = comparison.settings["methods"], []
+    spacing = min(0.14, 0.8 / len(methods))
+    for number, method in enumerate(methods):
+        rows = summary[summary["method"] == method].dropna(subset="gap")
+        bound = rows["best_bound"].where(rows["best_bound"] > 0, np.inf)
+        errors = [(rows["mean"] - rows["best"]) / bound, (rows["worst"] - rows["mean"]) / bound]
+        x = [place[name] + spacing * (number - (len(methods) - 1) / 2) for name in rows["instance"]]
+        style = {**_style(number), "linestyle": "none", "label": method}
+        handles.append(ax.errorbar(x, rows["gap"], np.array(errors, float), capsize=3, **style))
+    labels = [
+        f"{shortened(label)}\n{count} blocks"
+        for label, count in zip(instances["instance"], instances["blocks"])
+    ]
+    is_crowded = sum(max(map(len, label.splitlines())) + 2 for label in labels) > 90
+    ax.set_xticks(
+        range(len(labels)), labels, parse_math=False, fontsize=8, rotation=90 * is_crowded
+    )
+    ax.set(ylabel="gap to the best proven bound", xlim=(-0.5, max(len(labels), 1) - 0.5))
+    top = max(ax.get_ylim()[1] if summary["gap"].max() > 0 else 0, 0.001)
+    ax.set_ylim(-0.04 * top, top)
+    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.grid(axis="y", alpha=0.3)
+    plain_legend(ax, handles, methods)
+    return ax
+
+
+def plot_time_to_target(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    instance: str | None = None,
+    target: float | None = None,
+    within: float | None = None,
+) -> Axes:
+    """The share of each method's runs that have reached a target cost, over time.
+
+    Parameters
+    ----------
+    instance
+        The label of one instance; by default the runs on all of them count.
+    target
+        The cost to reach, on one instance.
+    within
+        Or how far above its instance's best known cost a run may be: by default 0.01, for 1%.
+    """
+    if target is not None and within is not None:
+        raise InputError("give either target or within")
+    if target is None:
+        targets, goal = _near_the_best(comparison, within)
+        targets = targets if instance is None else targets[[_label(comparison, instance)]]
+    else:
+        refuse({"the target": number_fault(target, whole=False)})
+        targets, goal = pd.Series({_label(comparison, instance): target}), f"at {amount(target)}"
+    found, methods = curves.seconds_to_target(comparison, targets), comparison.settings["methods"]
+    reached = found.loc[np.isfinite(found["seconds"]), "seconds"]
+    durations = comparison.runs.loc[found.index, "seconds"].dropna()
+    end = 1.3 * max([1e-3, *reached, *durations])  # so that a last step shows
+    start = max(min([end / 10, *reached]) / 1.5, end * 1e-5)
+    ax = axes_or_new(ax, SIZE)
+    samples = [found.loc[found["method"] == method, "seconds"] for method in methods]
+    _draw_shares(ax, samples, methods, start, end)
+    _logarithmic(ax)
+    ax.set(xlabel="seconds", ylabel="runs at the target", xlim=(start, end))
+    place = shortened(targets.index[0]) if len(targets) == 1 else f"{len(targets)} instances"
+    ax.set_title(f"{place}: {goal}", parse_math=False)
+    return ax
+
+
+def plot_performance_profile(
+    comparison: Comparison,
+    ax: Axes | None = None,
+    *,
+    measure: str = "cost",
+    within: float | None = None,
+) -> Axes:
+    """The share of instances on which a method is within a factor of the best method.
+
+    Parameters
+    ----------
+    measure
+        ``"cost"`` for the mean cost, where an instance with a failed run counts as unsolved; or
+        ``"seconds"`` for the median time to a target.
+    within
+        For ``"seconds"``, the target as in `plot_time_to_target`.
+    """
+    refuse({"the measure": choice_fault(measure, ("cost", "seconds"))})
+    keys, methods = ["instance", "method"], comparison.settings["methods"]
+    if measure == "seconds":
+        targets, goal = _near_the_best(comparison, within)
+        values = curves.seconds_to_target(comparison, targets).groupby(keys)["seconds"].median()
+        xlabel = f"median time to get {goal}, over the fastest method's"
+    elif within is None:
+        summary = comparison.summary.set_index(keys)
+        values = summary["mean"].where(summary["failed"] == 0)
+        xlabel = "mean cost over the cheapest method's"
+    else:
+        raise InputError("within is for the measure 'seconds' only")
+    ratios = curves.performance_ratios(values.unstack().reindex(columns=methods))
+    worst = max([1.001, *filter(np.isfinite, ratios.to_numpy().ravel())])
+    ax = axes_or_new(ax, SIZE)
+    _draw_shares(ax, [ratios[method] for method in methods], methods, 1.0, worst**1.1)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    if worst > 10:
+        _logarithmic(ax)
+    ax.set(xlabel=xlabel, ylabel="instances within the ratio", xlim=(worst**-0.02, worst**1.1))
+    return ax
+
+
+def plot_convergence(
+    comparison: Comparison, ax: Axes | None = None, *, instance: str | None = None
+) -> Axes:
+    """Each method's cost over time: the median of the seeds, in a band from best to worst.
+
+    Parameters
+    ----------
+    instance
+        Its label, unless the comparison has just one.
+    """
+    label, methods = _label(comparison, instance), comparison.settings["methods"]
+    history = comparison.history[comparison.history["instance"] == label]
+    summary = comparison.summary[comparison.summary["instance"] == label]
+    ax, handles, names = axes_or_new(ax, SIZE), [], []
+    for number, method in enumerate(methods):
+        if len(own := history[history["method"] == method]):
+            times, costs = curves.costs_over_time(own, 1.04 * history["seconds"].max())
+            band = {"step": "post", "color": _style(number)["color"], "alpha": 0.16, "linewidth": 0}
+            ax.fill_between(times, costs.min(0), costs.max(0), **band)
+            handles.append(_steps(ax, times, np.median(costs, 0), number, method))
+            names.append(method)
+    if handles:
+        low, high = summary["best"].min(), summary["worst"].max()
+        bound = summary["best_bound"].max()
+        if bound >= low - 3 * max(high - low, 0.005 * high):  # or it would flatten the curves
+            handles.append(ax.axhline(low := bound, color="black", linewidth=0.8))
+            names.append("best proven bound")
+        frame_costs(ax, low, high)
+        ax.set_ylim(bottom=low - 0.06 * (ax.get_ylim()[1] - low))
+        plain_legend(ax, handles, names)
+    ax.set_title(shortened(label), parse_math=False)
+    return ax
+
+
+def _label(comparison: Comparison, instance: str | None) -> str:
+    labels = list(comparison.settings["instances"])
+    if instance is None and len(labels) == 1:
+        return labels[0]
+    if instance not in labels:
+        raise InputError(f"instance must be one of {', '.join(labels)}, not {quoted(instance)}")
+    return str(instance)
+
+
+def _near_the_best(comparison: Comparison, within: float | None) -> tuple[pd.Series, str]:
+    within = WITHIN if within is None else within
+    refuse({"within": number_fault(within, whole=False)})
+    nearness = f"within {100 * within:g}% of" if within else "at"
+    return curves.near_the_best(comparison, within), f"{nearness} the best known cost"
+
+
+def _style(number: int) -> dict[str, Any]:
+    return {
+        "color": f"C{number % 10}",
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "markerfacecolor": "none" if number % 2 else f"C{number % 10}",
+        "markersize": 5.5,
+        "linestyle": _DASHES[number % len(_DASHES)],
+    }
+
+
+def _steps(ax: Axes, x: np.ndarray, y: np.ndarray, number: int, label: str) -> Any:
+    """Markers sit on vertices only, so a long step gets some more."""
+    spread = np.geomspace(max(x[0], x[-1] * 1e-5), x[-1], 60) if x[-1] > 0 else x
+    places = np.unique([*x, *np.linspace(x[0], x[-1], 60), *spread]).clip(x[0], x[-1])
+    values = y[np.searchsorted(x, places, side="right") - 1]
+    # Each method's markers begin elsewhere, so that lines which coincide both show.
+    every = (_MARKERS_ON_A_LINE * (number * 0.27 % 1), _MARKERS_ON_A_LINE)
+    corners = np.repeat(places, 2)[1:], np.repeat(values, 2)[:-1]
+    return ax.plot(*corners, markevery=every, label=label, **_style(number))[0]
+
+
+def _draw_shares(
+    ax: Axes, samples: list[pd.Series], methods: list[str], start: float, end: float
+) -> None:
+    """For each method, the share of its sample that is at most x."""
+    handles = []
+    for number, (sample, method) in enumerate(zip(samples, methods)):
+        values = np.sort(sample.to_numpy(float))
+        x = np.unique([start, end, *values[(values > start) & (values < end)]])
+        shares = np.searchsorted(values, x, side="right") / max(len(values), 1)
+        handles.append(_steps(ax, x, shares, number, method))
+    ax.set_ylim(-0.03, 1.03)
+    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.grid(alpha=0.3)
+    plain_legend(ax, handles, methods)
+
+
+def _logarithmic(ax: Axes) -> None:
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,186 @@
+"""Whole comparisons, with their processes."""
+
+import socket
+import subprocess
+import sys
+
+import pandas as pd
+import psutil
+import pytest
+
+import tdop_mip as tdop
+from tdop_mip.experiments import driver, tasks
+from tdop_mip.experiments.study import checked_study
+from tests.support.command import TDOP, tdop_command, wait_until
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("comparisons")]
+QUICK = {"bound_time_limit": 0, "progress": False}
+MINE = """
+import tdop_mip as tdop
+
+MOVES = 2000
+
+def mine(context):
+    return tdop.solve(context.instance, "lns", iterations=MOVES, seed=context.seed).plan
+
+def broken(context):
+    return {}["missing"]
+"""
+STUDY = """
+instances = ["mine.csv"]
+seeds = [3, 5, 8]
+time_limit = 0.5
+[methods]
+"../mine" = "my_methods:mine"
+"""
+
+
+@pytest.fixture
+def study(tmp_path, example):
+    """The command's arguments. It runs in another folder than the study's."""
+    (folder := tmp_path / "study").mkdir()
+    tdop.write(example, folder / "mine.csv")
+    (folder / "my_methods.py").write_text(MINE)
+    (folder / "study.toml").write_text(STUDY)
+    return ["compare", "--study", folder / "study.toml", "--out", tmp_path / "out"]
+
+
+def finished_runs(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("runs/[!.]*.json")}
+
+
+def check_complete(folder, example):
+    runs = pd.read_csv(folder / "runs.csv")
+    assert runs[["method", "seed"]].values.tolist() == [["../mine", seed] for seed in (3, 5, 8)]
+    plans = map(tdop.read_plan, folder.glob("plans/[!.]*"))
+    assert sorted(tdop.evaluate(example, plan).cost for plan in plans) == sorted(runs["cost"])
+    assert len(finished_runs(folder)) == 4, "three runs and the bound"
+    assert "| mine | 47,193 † | **47,193 (0.00%)** |" in (folder / "table.md").read_text("utf-8")
+
+
+def test_two_cooling_schedules_to_their_end(tmp_path):
+    methods = {
+        f"sa {f}": {"method": "sa", "paper_schedule": True, "cooling": tdop.Cooling(800, 99, f)}
+        for f in (0.5, 0.25)
+    }
+    found = tdop.compare(["s6-b9"], methods, seeds=1, out=tmp_path, **QUICK)
+
+    alone = [tdop.solve("s6-b9", workers=1, **options) for options in methods.values()]
+    assert found.runs["cost"].tolist() == [result.cost for result in alone]
+    assert set(found.summary["budget"]) == {"the whole cooling schedule on 1 core"}
+
+
+def test_a_method_of_ones_own_against_sa(example_plan):
+    def the_papers(context):  # like a notebook's function, it cannot be imported
+        return example_plan
+
+    found = tdop.compare(["example1"], ["sa", the_papers], seeds=1, time_limit=0.2, **QUICK)
+
+    assert found.runs["method"].tolist() == found.runs["found_by"].tolist() == ["sa", "the_papers"]
+    row = found.runs.iloc[1]
+    assert (row["cost"], row["first_stage_cost"], row["best_bound"]) == (47_603, 47_603, 47_193)
+    assert row["gap_to_best_bound"] == pytest.approx(410 / 47_193)
+
+
+def test_one_instance_under_two_limits(example):
+    limits = {"strict": example.with_parameters(max_blocks_per_train=0), "loose": example}
+    found = tdop.compare(limits, ["lns"], seeds=1, iterations=5000, **QUICK)
+
+    all_missed = 5000 * sum(block.cars for block in example.blocks)
+    assert dict(zip(found.runs["instance"], found.runs["cost"])) == {
+        "strict": all_missed,
+        "loose": 47_193,
+    }
+
+
+def test_a_chosen_list_of_seeds():
+    found = tdop.compare(["s10-b20"], ["lns"], seeds=[8, 3], iterations=20, **QUICK)
+
+    alone = {s: tdop.solve("s10-b20", "lns", iterations=20, seed=s, workers=1) for s in (8, 3)}
+    assert found.runs[["seed", "cost"]].values.tolist() == [[s, r.cost] for s, r in alone.items()]
+    assert alone[8].cost != alone[3].cost
+
+
+def test_a_killed_study_resumes_and_refuses_a_changed_function(study, tmp_path, example):
+    out = tmp_path / "out"
+    process = subprocess.Popen([*TDOP, *study], stderr=subprocess.DEVNULL)
+    wait_until(lambda: finished_runs(out))
+    process.kill()
+    process.wait()
+    before = finished_runs(out)
+    assert len(before) < 4
+    done = tdop_command(*study)
+    assert before.items() <= finished_runs(out).items()
+    assert len(done.stderr.splitlines()) == 4 - len(before)
+    check_complete(out, example)
+
+    (tmp_path / "study" / "my_methods.py").write_text(MINE.replace("2000", "30000"))
+    refusal = tdop_command(*study, code=2).stderr
+    assert "the method ../mine has changed: its function differs in MOVES" in refusal
+
+
+def test_a_dask_cluster_loses_no_run_when_a_worker_dies(study, tmp_path, example):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+    def dask(*arguments):  # in a folder where the user's module cannot be imported
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        return psutil.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+
+    cluster = [dask("scheduler", "--port", str(port))]
+    cluster += [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        cluster.append(psutil.Popen([*TDOP, *study, "--scheduler", address]))
+        wait_until(lambda: [worker for worker in cluster[1:3] if worker.children()])[0].kill()
+        assert cluster[-1].wait(120) == 0
+        check_complete(tmp_path / "out", example)
+    finally:
+        for process in cluster:
+            if process.poll() is None:
+                process.kill()
+                process.wait()
+
+
+def test_failed_runs_keep_their_tracebacks_and_fail_the_command(study, tmp_path):
+    arguments = "s100-b200 --methods my_methods:broken,lns --seeds 7, --time-limit 0.2"
+    arguments += " --bound-time-limit 0 --set max_work_events=5"
+    done = tdop_command("compare", *arguments.split(), code=1, cwd=tmp_path / "study")
+    assert "error: every run of my_methods:broken failed" in done.stderr
+    assert "Set in s100-b200: max_work_events = 5." in done.stdout
+
+    found = tdop.read_comparison(tmp_path / "study" / "results")
+    assert found.runs[["seed", "status"]].values.tolist() == [[7, "failed"], [7, "feasible"]]
+    assert found.summary[["runs", "failed"]].values.tolist() == [[0, 1], [1, 0]]
+    assert found.failures["error"].tolist() == ["KeyError: 'missing'"]
+    assert 'in broken\n    return {}["missing"]' in found.failures["traceback"][0]
+
+
+def test_a_function_that_hangs_is_given_up(monkeypatch, example, tmp_path):
+    sign = tmp_path / "given up"
+
+    def hangs(context):
+        wait_until(sign.exists)
+
+    def send(kind, outcome):
+        sent.append(outcome.record)
+        sign.touch()
+
+    sent, entrant = [], checked_study([example], [hangs], time_limit=0.05).entrants["hangs"]
+    monkeypatch.setattr(tasks, "GRACE_SECONDS", 0.1)
+    monkeypatch.delattr("os.sched_setaffinity", raising=False)  # or this process would be pinned
+    tasks.perform(send, tasks.Task("a", "hangs", 0, example, entrant, 0))
+    assert sent[0]["error"].startswith("ended after 0.2 s") and "in hangs" in sent[0]["traceback"]
+
+
+def test_pure_mip_alone_loads_no_kernel(monkeypatch):
+    def refuse(*_):
+        raise AssertionError("the kernels were loaded")
+
+    monkeypatch.setattr("heuristics.warm_up.load_kernels", refuse)
+    monkeypatch.setattr(driver, "run_locally", lambda *_: iter(()))
+    assert tdop.compare(["example1"], ["pure-mip"]).runs.empty
+    with pytest.raises(AssertionError, match="the kernels were loaded"):
+        tdop.compare(["example1"], ["pure-mip", "sa"])

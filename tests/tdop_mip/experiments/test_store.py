@@ -1,0 +1,176 @@
+"""A comparison's folder: what extends it, what it refuses, and how it fares on other systems."""
+
+import errno
+import json
+import os
+import shutil
+import sys
+from contextlib import ExitStack
+from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+
+import tdop_mip as tdop
+from tdop_mip.experiments import driver
+from tdop_mip.experiments.cores import own_cores
+from tdop_mip.experiments.locks import try_lock
+from tdop_mip.experiments.outputs import write_outputs
+from tdop_mip.experiments.settings import stem_of
+from tdop_mip.experiments.store import open_store
+from tdop_mip.experiments.study import checked_study
+from tdop_mip.experiments.tasks import failure
+from tests.support.comparisons import made_up
+
+RELEASED = Path(__file__).parents[2] / "released" / "comparison"
+FIRST = {
+    "instances": {"a": "example1"},
+    "methods": {"x": {"method": "sa", "cooling": {"factor": 0.8}}},
+    "seeds": [3, 5],
+    "time_limit": 1,
+}
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def task_keys(folder, **changes):
+    with open_store(folder, checked_study(**{**FIRST, **changes})) as store:
+        return store.task_keys()
+
+
+@pytest.mark.parametrize("name", ["runs", "summary", "tests"])
+def test_a_released_folder_opens_with_the_same_figures(name):
+    stored = pd.read_csv(RELEASED / f"{name}.csv")
+    found = getattr(tdop.read_comparison(RELEASED), name)
+    pd.testing.assert_frame_equal(found.iloc[:, : len(stored.columns)], stored, check_dtype=False)
+
+
+def test_a_released_folder_is_not_extended_by_other_code_and_stays_untouched(tmp_path):
+    shutil.copytree(RELEASED, folder := tmp_path / "old")
+    before = contents(folder)
+    with pytest.raises(tdop.InputError, match=r"it was made by tdop-mip 0\.1\.0"):
+        tdop.compare(["example1", "s6-b9"], ["sa", "lns"], seeds=3, time_limit=0.5, out=folder)
+    assert contents(folder) == before
+    runs = tdop.read_comparison(folder).runs
+    assert runs["found_by"].equals(runs["method"]) and set(runs["bound_source"]) == {"unrecorded"}
+
+
+def test_more_instances_methods_and_seeds_extend_a_comparison(tmp_path):
+    assert task_keys(tmp_path) == [("a", "x", 3), ("a", "x", 5), ("a", "bound", 0)]
+    more = {
+        "instances": {"b": "s5-b7", **FIRST["instances"]},
+        "methods": {"lns": {}, **FIRST["methods"]},
+        "seeds": 6,
+    }
+    assert len(task_keys(tmp_path, **more)) == 2 * (2 * 6 + 1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"time_limit": 2}, "the method x has changed: its time limit is 1.0, not 2.0"),
+        ({"iterations": 9}, "its iterations is unset, not 9"),
+        ({"bound_time_limit": 0}, "its bound time limit is 1.0, not 0.0"),
+        ({"seeds": [3, 4]}, "it also has the seeds 5"),
+        ({"methods": {"x": {"method": "sa", "cooling": {}}}}, "cooling factor is 0.8, not 0.9"),
+        ({"methods": {"x": "lns"}}, "its method is sa, not lns"),
+        ({"methods": {"x": lambda context: None}}, "its function differs"),
+        ({"methods": ["sa"]}, "it also has the method x"),
+        ({"instances": {"a": "s5-b7"}}, "the instance a has changed since"),
+        ({"instances": ["example1"]}, "it also has the instance a"),
+    ],
+)
+def test_anything_else_is_refused(changes, cause, tmp_path):
+    task_keys(tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(tdop.InputError, match=cause):
+        task_keys(tmp_path, **changes)
+    assert contents(tmp_path) == before
+
+
+def test_one_comparison_at_a_time_uses_a_folder(tmp_path):
+    with (
+        open_store(tmp_path, checked_study(**FIRST)),
+        pytest.raises(tdop.InputError, match="another comparison is running"),
+    ):
+        task_keys(tmp_path)
+
+
+def test_settings_cannot_name_a_file_outside_the_folder(tmp_path):
+    settings = json.loads((RELEASED / "settings.json").read_bytes())
+    settings["instances"]["example1"]["stem"] = "../../elsewhere"
+    (tmp_path / "settings.json").write_text(json.dumps(settings))
+    with pytest.raises(tdop.InputError, match="the instance 'example1' is damaged"):
+        tdop.read_comparison(tmp_path)
+
+
+def test_labels_give_file_names_that_every_system_takes():
+    labels = ["sa", "SA", "a b", "a_b", "CON", "nul.txt", "../x", "C:\\x", "a:b*?", "é", "e\u0301"]
+    stems = [stem_of(label) for label in (*labels, "x" * 199 + "1", "x" * 199 + "2")]
+    assert len({stem.casefold() for stem in stems}) == len(stems)
+    for stem in stems:
+        assert PureWindowsPath(stem).parts == (stem,) and stem.replace("-", "").isalnum()
+        # Windows reserves names of three or four letters, and ends a path at 260 characters.
+        assert stem.isascii() and (stem == "sa" or 8 <= len(stem) <= 33)
+
+
+@pytest.fixture
+def open_in_excel(monkeypatch):
+    """Windows cannot replace a file that another program has open."""
+
+    def replace(source, target, replace=os.replace):
+        if Path(target).name == "runs.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+
+
+def test_a_table_that_is_held_open_stops_no_other(open_in_excel, tmp_path):
+    [warning] = write_outputs(made_up({"a": {"x": [110]}}), tmp_path, with_pictures=False)
+    assert "runs.csv: cannot be written" in warning
+    assert pd.read_csv(tmp_path / "summary.csv")["mean"].tolist() == [110]
+
+
+def test_a_table_that_is_held_open_stops_no_run(open_in_excel, monkeypatch, tmp_path):
+    monkeypatch.setattr(driver, "run_locally", lambda tasks, *_: ((t, failure("")) for t in tasks))
+    monkeypatch.setattr(driver, "write_outputs", lambda *_: [])
+    assert len(tdop.compare(**FIRST, out=tmp_path, progress=False).runs) == 2
+
+
+def test_windows_locks_a_byte_and_lets_it_go(monkeypatch, tmp_path):
+    locked = set()
+
+    def locking(handle, mode, size):
+        file = os.fstat(handle).st_ino
+        if mode == "lock" and file in locked:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        locked.symmetric_difference_update({file})
+
+    msvcrt = SimpleNamespace(locking=locking, LK_NBLCK="lock", LK_UNLCK="unlock")
+    with monkeypatch.context() as windows, ExitStack() as held:
+        windows.setattr(sys, "platform", "win32")
+        windows.setitem(sys.modules, "msvcrt", msvcrt)
+        windows.setitem(sys.modules, "fcntl", None)
+        windows.delattr(os, "O_NOFOLLOW", raising=False)
+        assert [try_lock(tmp_path / "lock", held) for _ in range(2)] == [True, False]
+    assert locked == set()
+
+
+def test_a_disk_that_cannot_lock_is_used_without(monkeypatch, tmp_path):
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setitem(sys.modules, "fcntl", SimpleNamespace(flock=flock, LOCK_EX=2, LOCK_NB=4))
+    with ExitStack() as held:
+        assert try_lock(tmp_path / "lock", held)
+
+
+def test_windows_and_macos_run_without_pinning(monkeypatch):
+    for name in ("sched_setaffinity", "sched_getaffinity", "getuid"):
+        monkeypatch.delattr(os, name, raising=False)
+    with own_cores(10_000):  # which Linux would refuse
+        assert checked_study("example1", workers=os.cpu_count()).shared["workers"] == os.cpu_count()

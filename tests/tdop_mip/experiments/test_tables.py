@@ -1,0 +1,116 @@
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tdop_mip.experiments import annealing, renderings
+from tdop_mip.experiments.compact import compact_latex, compact_markdown
+from tdop_mip.experiments.outputs import write_outputs
+from tdop_mip.experiments.statistics import holm
+from tests.support.comparisons import made_up
+from tests.support.instances import NASTY_NAMES
+
+SIX = {"sa": [110, 120, 130, 140, 150, 160], "mip": [109, 118, 127, 136, 145, 154]}
+
+
+def test_the_summary():
+    row = made_up({"a": SIX}).summary.iloc[0]
+    assert row[["best", "mean", "worst"]].tolist() == [110, 135, 160]
+    # The bound is 100, the paper's 80, and the best known cost 109.
+    assert row[["spread", "gap", "paper_gap", "gap_to_best"]].tolist() == pytest.approx(
+        [350**0.5, 0.35, 0.6875, 26 / 109]
+    )
+    assert row[-4:].tolist() == [0, "lp", 0, "10 s on 1 core"]
+
+
+def test_the_paired_tests():
+    lns = [111, 118, 127, 136, 145, 154]
+    tests = made_up({"a": {**SIX, "lns": lns}}).tests.iloc[:, 1:].values.tolist()
+    # Of the 64 ways to sign the ranks 1 to 6, two are as extreme as 0 of 21, and four as 1 of 21.
+    assert tests == [
+        ["sa", "mip", 6, 0, 6, 2 / 64, 3 * 2 / 64, -1],
+        ["sa", "lns", 6, 1, 5, 4 / 64, 2 * 4 / 64, (1 - 20) / 21],
+        ["mip", "lns", 6, 1, 0, 1, 1, 1],
+    ]
+
+
+def test_holm_never_ranks_a_larger_p_below_a_smaller():
+    assert holm(np.array([0.04, 0.01, 0.03, 0.6])) == pytest.approx([0.09, 0.04, 0.09, 0.6])
+
+
+def test_each_gap_names_its_reference():
+    found = made_up({"a": SIX})
+    gaps = [[h for h in renderings.cells(f)[0] if "gap" in h] for f in (found.summary, found.runs)]
+    assert gaps == [
+        ["gap to best bound", "gap to paper's bound", "gap to best known"],
+        ["gap to own bound", "gap to best bound"],
+    ]
+
+
+def test_the_compact_table_marks_the_best_the_proved_and_the_failed():
+    costs = {
+        "a": {"x": [50_000.75, 50_000.75], "y": [50_001, 50_001], "z": [None, None]},
+        "b": {"x": [60_000, None], "y": [55_000, 57_000], "z": [56_000, 56_000]},
+    }
+    found = made_up(costs, bound=50_000.75)
+    assert compact_markdown(found).splitlines()[2:4] == [
+        r"| a | 50,001 † | **50,001 (0.00%)** † | 50,001 (\<0.01%) | failed |",
+        r"| b | 50,000 | 60,000 (20.00%) \[1/2\] | **56,000 (12.00%)** | **56,000 (12.00%)** |",
+    ]
+    assert r"\textbf{50,001}\rlap{$^\dagger$} & 50,001 & failed \\" in compact_latex(found)
+
+
+def test_names_stay_plain_text_in_tables():
+    frame = pd.DataFrame({"instance": [*NASTY_NAMES, "two\nlines"], "cost": -1.0})
+    assert "\n'=1+1,-1.0\n" in renderings.to_csv(frame)
+    markdown, latex = renderings.to_markdown(frame), renderings.to_latex(frame)
+    assert r"| \<script\>alert(1)\</script\> |" in markdown and r"| two\\nlines |" in markdown
+    assert r"A\&B\_50\% & -1 \\" in latex and r"\$x\textasciicircum{}\$" in latex
+    found = made_up({"a": {"<b>|": [110]}})
+    assert compact_markdown(found).startswith(r"| instance | proven bound | \<b\>\| |")
+    assert "<b>" not in found._repr_html_()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
+@pytest.mark.parametrize(
+    ("packages", "labels"),
+    [
+        ("booktabs", [f"method {n}" for n in range(12)]),
+        ("booktabs,graphicx", [*NASTY_NAMES, r"\input{x}", "\u03b1 ≤ é ą 中", "W" * 200]),
+    ],
+)
+def test_the_latex_table_compiles_within_the_page(packages, labels, tmp_path):
+    costs = {label: {method: [11_739_029] for method in labels} for label in labels[:3]}
+    write_outputs(made_up(costs, bound=10**7), tmp_path, with_pictures=False)
+    (tmp_path / "a.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{{packages}}}"
+        r"\begin{document}\input{table}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "a"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+    assert b"Overfull" not in log
+
+
+def test_the_annealing_is_averaged_over_the_seeds():
+    def run(seed, accepted, before):
+        rows = [(9.0, 100, accepted, before + 5), (3.0, 200 + 200 * seed, 4, before)]
+        names = ("temperature", "moves", "accepted", "best_cost")
+        return {
+            "instance": "a",
+            "method": "sa",
+            "seed": seed,
+            "schedule": [{"worker": 0, **dict(zip(names, row))} for row in rows],
+            "fusion": [{"worker": 0, "cost_before": before, "cost_after": before - 10}],
+        }
+
+    records = [run(0, 90, 200), run(1, 80, 300)]
+    schedule, fusion = annealing.schedule_frame(records), annealing.fusion_frame(records)
+    assert annealing.by_temperature(schedule).iloc[:, 2:].to_numpy() == pytest.approx(
+        np.array([[9, 2, 100, 0.85, 255], [3, 2, 300, 0.015, 250]])
+    )
+    assert annealing.overview(schedule, fusion).iloc[0, 2:].tolist() == pytest.approx(
+        [2, 400, 0.85, 0.015, 250, 240]
+    )
