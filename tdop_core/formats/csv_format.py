@@ -6,10 +6,10 @@ import re
 from collections.abc import Iterator
 
 from tdop_core.errors import InputError
-from tdop_core.formats.layout import TABLE_BY_TITLE, label_key
+from tdop_core.formats.layout import TABLE_BY_NAME, TABLE_BY_TITLE, label_key
 from tdop_core.formats.numbers import format_number
+from tdop_core.formats.raw_tables import RawTables
 from tdop_core.formats.sections import SectionScanner, all_rows, header_of
-from tdop_core.formats.tables import RawTables
 from tdop_core.instance import Instance
 
 _SEPARATORS = ";,\t|"
@@ -47,7 +47,7 @@ def _separator(text: str, source: str) -> str:
                 return separator
     # With a faulty header, the line below a title still shows the separator.
     for title, line in zip(lines, [*lines[1:], ""]):
-        if label_key(title) in TABLE_BY_TITLE:
+        if label_key(title) in TABLE_BY_TITLE | TABLE_BY_NAME:
             return max(_SEPARATORS, key=line.count)
     raise InputError(
         f"{source}: this is not an instance file: it has none of the sections "

@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from tdop_core.formats.tables import RawTables, Row, is_blank
+from tdop_core.errors import quoted
+from tdop_core.formats.raw_tables import RawTables, Row, is_blank, name_text, typed_cell
+from tdop_core.plain_values import plain_number
 from tdop_core.records import Parameters
 
 
@@ -35,8 +37,33 @@ def _add_frame(raw: RawTables, table: str, frame: pd.DataFrame) -> None:
     if columns is None:
         return
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
-    raw.rows[table] = [
-        Row(f"{table}, row {label}", {key: row[at] for key, at in columns.items()})
-        for label, row in zip(labels, cells)
-        if not all(map(is_blank, row))
-    ]
+    rows = []
+    for label, row in zip(labels, cells):
+        place = f"{table}, row {label}"
+        if all(map(is_blank, row)):
+            # pandas reads a workbook's #REF! as an empty cell.
+            raw.warn(place, "the row is empty, and left out")
+        else:
+            rows.append(Row(place, {key: typed_cell(row[at]) for key, at in columns.items()}))
+    raw.rows[table] = _one_direction(raw, rows) if table in ("links", "crew_segments") else rows
+
+
+def _one_direction(raw: RawTables, rows: list[Row]) -> list[Row]:
+    """A directed graph lists each link twice."""
+    kept: list[Row] = []
+    unpaired: dict[tuple[str, ...], Row] = {}
+    for row in rows:
+        ends = tuple(str(name_text(row.cells[key])) for key in ("origin", "destination"))
+        if not (first := unpaired.pop(ends[::-1], None)):
+            unpaired[ends] = row
+            kept.append(row)
+            continue
+        differing = [
+            key
+            for key in list(row.cells)[2:]
+            if plain_number(row.cells[key]) != plain_number(first.cells[key])
+        ]
+        if differing:
+            cause = f"differs from its other direction ({first.place}) in {', '.join(differing)}"
+            raw.complain(row.place, f"link {quoted(ends[0])} - {quoted(ends[1])} {cause}")
+    return kept

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from tdop_core.errors import InputError, quoted
-from tdop_core.formats.tables import RawTables, Row
+from tdop_core.formats.raw_tables import RawTables, Row
 from tdop_core.instance import Instance
 from tdop_core.records import RECORD_TYPES, stated_parameters
 
@@ -33,7 +33,7 @@ def parse_document(text: str, source: str, kind: str) -> dict[str, Any]:
         raise InputError(f"{source}: the JSON is nested too deeply or has a huge number") from None
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f'{source}: this is not {kind} file: it has no "format" key')
-    if document["format"] != FORMAT or document["format"] is True:
+    if document["format"] not in (FORMAT, str(FORMAT)) or document["format"] is True:
         version = quoted(document["format"])
         raise InputError(f"{source}: format {version} is unknown; this version reads {FORMAT}")
     return document
@@ -43,7 +43,7 @@ def read_json_tables(text: str, source: str) -> RawTables:
     document = parse_document(text, source, "an instance")
     if "trains" in document and "stations" not in document:
         raise InputError(f"{source}: this is a plan file, not an instance file")
-    raw = RawTables(source)
+    raw = RawTables(source, has_stray_rows=False)
     for table, record in RECORD_TYPES.items():
         if isinstance(document.get(table), list):
             raw.rows[table] = []

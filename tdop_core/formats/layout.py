@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -64,23 +65,45 @@ def label_key(label: object) -> str:
 
 
 TABLE_BY_TITLE = {label_key(section.title): table for table, section in SECTIONS.items()}
-PARAMETER_BY_LABEL = {
+TABLE_BY_NAME = {label_key(table): table for table in SECTIONS}
+_PARAMETER_BY_LABEL = {
     label_key(text): f for f, label in PARAMETER_LABELS.items() for text in (f, label)
 }
-_FIELD_BY_HEADER = {
-    table: {label_key(text): f for f, texts in section.headers.items() for text in (f, *texts)}
-    for table, section in SECTIONS.items()
-}
+# Only in the absence of the usual headers: "Source" may as well say where the data is from.
+_GRAPH_HEADERS = {"origin": ("source", "from"), "destination": ("target", "to")}
+_UNIT = re.compile(
+    r"(?i)\s*[(\[]([^()\[\]]*)[)\]]\s*$"
+    r"|(?:\s+in)?[\s,_]+(mi|miles|km|ft|feet|m|met[re]{2}s|t|tons|tonnes|kg|lbs?|usd|eur|gbp)\s*$"
+)
 
 
-def find_columns(table: str, keys: list[str]) -> dict[str, list[int]]:
-    """For each of the table's fields, its places among these header keys."""
-    places: dict[str, list[int]] = {field: [] for field in SECTIONS[table].headers}
-    for place, key in enumerate(keys):
-        if field := _FIELD_BY_HEADER[table].get(key):
-            places[field].append(place)
-    # An extra column called "Name" must not compete with the competition's own "Node".
-    for field, found in places.items():
-        native = [p for p in found if keys[p] == label_key(SECTIONS[table].headers[field][0])]
-        places[field] = native or found
+def split_unit(label: object) -> tuple[str, str]:
+    """``Distance (km)`` gives the key of ``Distance``, and ``km``."""
+    text = str(label)
+    if unit := _UNIT.search(text[:200]):
+        return label_key(text[: unit.start()]), (unit[1] or unit[2] or "").strip()
+    return label_key(text), ""
+
+
+def parameter_named(label: object) -> str | None:
+    return _PARAMETER_BY_LABEL.get(label_key(label)) or _PARAMETER_BY_LABEL.get(
+        split_unit(label)[0]
+    )
+
+
+def find_columns(table: str, header: Sequence[object]) -> dict[str, list[int]]:
+    """For each of the table's fields, its places in this header under the likeliest spelling."""
+    keys, bare = [label_key(cell) for cell in header], [split_unit(cell)[0] for cell in header]
+    places = {}
+    for field, spellings in SECTIONS[table].headers.items():
+        usual = {label_key(text) for text in (field, *spellings)}
+        # An extra column called "Name" must not compete with the competition's own "Node".
+        tries = (
+            (keys, {label_key(spellings[0])}),
+            (keys, usual),
+            (bare, usual),
+            (bare, _GRAPH_HEADERS.get(field, ())),
+        )
+        found = ([at for at, key in enumerate(row) if key in wanted] for row, wanted in tries)
+        places[field] = next(filter(None, found), [])
     return places

@@ -1,4 +1,4 @@
-"""Numbers as people type them: either decimal mark, with or without thousands separators."""
+"""Numbers as people type them: either decimal mark, thousands separators, currency signs."""
 
 import re
 from collections.abc import Iterable
@@ -7,6 +7,8 @@ from decimal import Decimal
 from tdop_core.errors import quoted
 
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
+# The typographic minus, and the full-width digits and marks of East Asian keyboards.
+_PLAIN_CHARACTERS = {0x2212: "-", **{0xFEE0 + ord(c): c for c in "0123456789.,"}}
 
 
 def _pattern(mark: str, separator: str) -> re.Pattern[str]:
@@ -19,9 +21,22 @@ def _pattern(mark: str, separator: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+_CURRENCY = r"(?:US|[ACR])?\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|CAD|AUD|JPY|CNY|INR|zł|kr\.?"
+_MONEY = re.compile(rf"(-?)({_CURRENCY})\s*(.+)|(.+?)\s*({_CURRENCY})")
+
+
+def _without_currency(text: str) -> tuple[str, str]:
+    """The number's own text, and its currency if it has one."""
+    if len(text) > 400 or not (money := _MONEY.fullmatch(text)):
+        return text, ""
+    digits = money[3] or money[4]
+    # A spreadsheet's accounting format shows zero as a dash.
+    return (money[1] or "") + ("0" if digits == "-" else digits), money[2] or money[5]
+
+
 def _readings(text: str) -> dict[str, float]:
     """The value of the text for each decimal mark under which it is a number."""
-    text = text.replace("\u2212", "-")
+    text = text.translate(_PLAIN_CHARACTERS)
     return {
         mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
         for mark, pattern in _PATTERNS.items()
@@ -33,17 +48,23 @@ class NumberReader:
     """Learns a file's decimal mark from the cells that allow only one, such as ``0,75``."""
 
     def __init__(self, cells: Iterable[object], comma_separated: bool = False) -> None:
-        readings = (_readings(cell) for cell in set(cells) if isinstance(cell, str))
+        texts = (_without_currency(cell)[0] for cell in set(cells) if isinstance(cell, str))
+        readings = map(_readings, texts)
         self.marks = {mark for reading in readings if len(reading) == 1 for mark in reading}
         self.comma_separated = comma_separated
+        self.currency = ""
 
-    def read(self, text: str) -> float:
+    def read(self, cell: str, is_money: bool = False) -> float:
         """The value of a cell. Raises ValueError with the end of a sentence that says why not."""
+        text, currency = _without_currency(cell) if is_money else (cell, "")
         readings = _readings(text)
         if not readings:
             if text.lstrip("+-").lower() in ("nan", "inf", "infinity"):
                 raise ValueError(f"must be finite, not {text}")
-            raise ValueError(f"must be a number, not {quoted(text)}")
+            raise ValueError(f"must be a number, not {quoted(cell)}")
+        self.currency = self.currency or currency
+        if currency not in ("", self.currency):
+            raise ValueError(f"is in {currency}, but an earlier cost is in {self.currency}")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         if len(self.marks) == 1:

@@ -8,11 +8,12 @@ from tdop_core.errors import InputError, quoted
 from tdop_core.formats.layout import (
     PARAMETER_LABELS,
     SECTIONS,
+    TABLE_BY_NAME,
     TABLE_BY_TITLE,
     find_columns,
     label_key,
 )
-from tdop_core.formats.tables import RawTables, Row, is_blank
+from tdop_core.formats.raw_tables import NoValue, RawTables, Row, is_blank, typed_cell
 from tdop_core.instance import Instance
 from tdop_core.records import stated_parameters
 from tdop_core.validation import MAX_ROWS
@@ -27,9 +28,17 @@ def header_of(cells: Sequence[Any]) -> str | None:
     keys = [label_key(cell) for cell in cells]
     for table, section in SECTIONS.items():
         first_header = label_key(next(iter(section.headers.values()))[0])
-        if first_header in keys and all(find_columns(table, keys).values()):
+        if first_header in keys and is_header(table, cells):
             return table
     return None
+
+
+def is_header(table: str, cells: Sequence[Any]) -> bool:
+    return all(find_columns(table, cells).values())
+
+
+def _is_comment(cell: Any) -> bool:
+    return isinstance(typed_cell(cell), str) and cell.startswith("#")
 
 
 class SectionScanner:
@@ -48,18 +57,21 @@ class SectionScanner:
         for (place, cells), (_, following) in pairwise(chain(rows, [("", ())])):
             filled = [cell for cell in cells if not is_blank(cell)]
             titled = TABLE_BY_TITLE.get(label_key(filled[0]))
+            # "Stations" and "Links" are titles only above their headers.
+            if (named := TABLE_BY_NAME.get(label_key(filled[0]))) and is_header(named, following):
+                titled = named
             # A title may have a note beside it, if its header follows.
             if titled and (len(filled) == 1 or header_of(following) == titled):
                 self.table, self.awaits_header, self.has_titles = titled, True, True
             elif self.awaits_header and self.table:
-                if len(filled) > 1:
+                if sum(not isinstance(cell, NoValue) for cell in filled) > 1:
                     self.start(header_of(cells) or self.table, place, cells)
             elif self.is_repeated_header(cells):
                 continue
             # Among titles, a row such as "Node1;Node2" can only be data.
             elif not self.has_titles and (table := header_of(cells)):
                 self.start(table, place, cells)
-            elif not (len(filled) == 1 and str(filled[0]).startswith("#")):
+            elif len(filled) > 1 or not _is_comment(filled[0]):
                 self.add(place, cells)
 
     def is_repeated_header(self, cells: Sequence[Any]) -> bool:
@@ -79,7 +91,10 @@ class SectionScanner:
         if self.raw.comma_separated:
             self.refuse_split_number(place, cells)
         rows = self.raw.rows[self.table]
-        found = {key: cells[at] if at < len(cells) else None for key, at in self.columns.items()}
+        found = {
+            key: typed_cell(cells[at]) if at < len(cells) else None
+            for key, at in self.columns.items()
+        }
         if not all(map(is_blank, found.values())):
             rows.append(Row(place, found))
         most = MAX_ROWS.get(self.table, 1000)

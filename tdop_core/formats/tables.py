@@ -1,63 +1,20 @@
 """From tables of raw cells to an instance. Every format comes through here."""
 
 import math
-import unicodedata
-from dataclasses import dataclass, field
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 from tdop_core.errors import InputError, quoted
-from tdop_core.formats.layout import (
-    PARAMETER_BY_LABEL,
-    PARAMETER_LABELS,
-    SECTIONS,
-    find_columns,
-    label_key,
-)
+from tdop_core.formats.layout import PARAMETER_LABELS, SECTIONS, parameter_named
 from tdop_core.formats.numbers import NumberReader
+from tdop_core.formats.raw_tables import NAME_FIELDS, NoValue, RawTables, is_blank, name_text
+from tdop_core.formats.station_names import StationNames
+from tdop_core.formats.stray_rows import drop_stray_rows
+from tdop_core.plain_values import plain_number
 from tdop_core.records import READINGS, RECORD_TYPES, Parameters
 from tdop_core.validation import find_faults, size_faults
 
-
-class Row(NamedTuple):
-    place: str
-    cells: dict[str, Any]
-
-
-@dataclass
-class RawTables:
-    """What a format found: rows by table, and the problems of its layout."""
-
-    source: str
-    rows: dict[str, list[Row]] = field(default_factory=dict)
-    problems: list[str] = field(default_factory=list)
-    unreadable: set[str] = field(default_factory=set)
-    comma_separated: bool = False
-
-    def complain(self, place: str | None, cause: str) -> None:
-        self.problems.append(f"{self.source}{', ' + place if place else ''}: {cause}")
-
-    def columns(self, table: str, header: list[Any], place: str) -> dict[str, int] | None:
-        """Where each field stands in this header, or None after complaining."""
-        found = find_columns(table, [label_key(cell) for cell in header])
-        for name, places in found.items():
-            if len(places) != 1:
-                self.unreadable.add(table)
-                fault = "is repeated" if places else "is missing"
-                spelling = SECTIONS[table].headers[name][0]
-                self.complain(place, f"the column {spelling!r} ({name}) {fault}")
-        return None if table in self.unreadable else {name: at[0] for name, at in found.items()}
-
-
-def is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
-def name_text(cell: Any) -> Any:
-    """A name as typed; a spreadsheet's ``262.0`` is ``262``."""
-    if isinstance(cell, Real) and not isinstance(cell, bool):
-        return str(int(cell)) if cell % 1 == 0 else str(cell)  # type: ignore[call-overload]
-    return "" if cell is None else cell.strip() if isinstance(cell, str) else cell
+# Columns whose numbers are compared with each other.
+_SAME_UNIT = (("length", "max_length"), ("weight", "max_weight"))
 
 
 def instance_fields(raw: RawTables) -> dict[str, Any]:
@@ -70,8 +27,13 @@ def instance_fields(raw: RawTables) -> dict[str, Any]:
         raise InputError(f"{raw.source}: {fault.cause}" for fault in too_large)
 
     cells = _Cells(raw)
+    if raw.has_stray_rows and "stations" not in raw.unreadable:
+        drop_stray_rows(raw, cells.numbers, cells.stations)
+        cells = _Cells(raw)
+    _compare_units(raw)
     tables: dict[str, Any] = {table: cells.records(table) for table in RECORD_TYPES}
     parameters, parameter_places = cells.parameters()
+    cells.warn_of_renumbering()
     for table, row, cause in find_faults(tables, parameters):
         # A table that could not be read would make every reference to it look wrong.
         if ("unknown station" in cause and "stations" in raw.unreadable) or (
@@ -79,10 +41,21 @@ def instance_fields(raw: RawTables) -> dict[str, Any]:
         ):
             continue
         place = raw.rows[table][row].place if isinstance(row, int) else parameter_places[row]
-        raw.complain(place, cause)
+        if place not in cells.lacking_values:
+            raw.complain(place, cause)
     if raw.problems:
         raise InputError(raw.problems)
+    raw.announce()
     return {**tables, "parameters": parameters}
+
+
+def _compare_units(raw: RawTables) -> None:
+    for fields in _SAME_UNIT:
+        first, second = (raw.units.get(name, "") for name in fields)
+        # By their initials, as "ft" is "Feet" and "t" is "Tons".
+        if first and second and first[0].lower() != second[0].lower():
+            units = f"{fields[0]} is in {quoted(first)} but {fields[1]} in {quoted(second)}"
+            raw.warn(None, f"{units}; units are never converted")
 
 
 class _Cells:
@@ -95,42 +68,61 @@ class _Cells:
             for rows in raw.rows.values()
             for row in rows
             for key, cell in row.cells.items()
-            if key not in ("name", "origin", "destination", "parameter") and isinstance(cell, str)
+            if key not in NAME_FIELDS and isinstance(cell, str)
         )
         self.numbers = NumberReader((cell.strip() for cell in numeric), raw.comma_separated)
-        # "ü" can be one character or two; a reference means the station that looks the same.
         names = (name_text(row.cells["name"]) for row in raw.rows.get("stations", []))
-        texts = [name for name in names if isinstance(name, str)]
-        self.spelling = {unicodedata.normalize("NFC", name): name for name in texts}
-        self.spelling.update(zip(texts, texts))
+        self.stations = StationNames(names)
+        self.renumbered: list[tuple[str, str, str]] = []
+        self.lacking_values: set[str] = set()
 
     def records(self, table: str) -> list[Any]:
         record: Any = RECORD_TYPES[table]
         kinds = record.__annotations__.items()
         return [
             record._make(
-                self.name(key, row.cells[key])
-                if kind is str
-                else self.number(row.place, key, row.cells[key])
+                (self.name if kind is str else self.number)(row.place, key, row.cells[key])
                 for key, kind in kinds
             )
             for row in self.raw.rows.get(table, [])
         ]
 
-    def name(self, key: str, cell: Any) -> Any:
-        text = name_text(cell)
-        if key == "name" or not isinstance(text, str) or text in self.spelling:
-            return text
-        return self.spelling.get(unicodedata.normalize("NFC", text), text)
+    def refuse_no_value(self, place: str, label: str, cell: NoValue) -> None:
+        """Once for a row, as its other faults would only follow from this one."""
+        if place not in self.lacking_values:
+            self.lacking_values.add(place)
+            self.raw.complain(place, f"{label} {cell.cause}")
 
-    def number(self, place: str, label: str, cell: Any) -> Any:
+    def name(self, place: str, key: str, cell: Any) -> Any:
+        if isinstance(cell, NoValue):
+            self.refuse_no_value(place, key, cell)
+            return ""
+        text = name_text(cell)
+        if key == "name" or not isinstance(text, str):
+            return text
+        station = self.stations.spelled(text)
+        if not station and (station := self.stations.numbered(text)):
+            self.renumbered.append((place, text, station))
+        return station or text
+
+    def warn_of_renumbering(self) -> None:
+        for place, text, station in self.renumbered[:1]:
+            more = len(self.renumbered) - 1
+            others = f", and {more:,} more names likewise" if more else ""
+            self.raw.warn(place, f"station {quoted(text)} was read as {quoted(station)}{others}")
+
+    def number(self, place: str, key: str, cell: Any) -> Any:
+        label = repr(PARAMETER_LABELS[key]) if key in PARAMETER_LABELS else key
+        if isinstance(cell, NoValue):
+            self.refuse_no_value(place, label, cell)
+            return 0
         if is_blank(cell):
             self.raw.complain(place, f"{label} is missing")
             return 0
         if not isinstance(cell, str):
-            return cell
+            return plain_number(cell)
         try:
-            value = self.numbers.read(cell.strip())
+            value = self.numbers.read(cell.strip(), is_money=key.endswith("cost"))
         except ValueError as error:
             self.raw.complain(place, f"{label} {error}")
             return 0
@@ -140,13 +132,15 @@ class _Cells:
         values: dict[str, Any] = {}
         places: dict[Any, str] = {}
         for place, row in self.raw.rows.get("parameters", []):
-            key = PARAMETER_BY_LABEL.get(label_key(row["parameter"]))
-            if key is None:
+            key = parameter_named(row["parameter"])
+            if isinstance(row["parameter"], NoValue):
+                self.refuse_no_value(place, "the parameter's name", row["parameter"])
+            elif key is None:
                 self.raw.complain(place, f"unknown parameter {quoted(row['parameter'])}")
             elif key in values:
                 self.raw.complain(place, f"the parameter {PARAMETER_LABELS[key]!r} is repeated")
             else:
-                values[key] = self.number(place, repr(PARAMETER_LABELS[key]), row["value"])
+                values[key] = self.number(place, key, row["value"])
                 places[key] = place
         for key, label in PARAMETER_LABELS.items():
             if key not in (*values, *READINGS) and "parameters" not in self.raw.unreadable:

@@ -1,28 +1,30 @@
 """The competition's workbooks, which hold the input twice."""
 
-import io
-import zipfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from tdop_core.errors import InputError
-from tdop_core.formats.layout import SECTIONS, TABLE_BY_TITLE, label_key
+from tdop_core.formats.layout import SECTIONS, TABLE_BY_NAME, TABLE_BY_TITLE, label_key
+from tdop_core.formats.raw_tables import RawTables
 from tdop_core.formats.sections import SectionScanner, section_rows
-from tdop_core.formats.tables import RawTables, instance_fields
+from tdop_core.formats.tables import instance_fields
+from tdop_core.formats.workbook_cells import Sheets, input_sheets
 from tdop_core.instance import Instance
 from tdop_core.records import RECORD_TYPES
 
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-MAX_UNPACKED_BYTES = 200_000_000
-Sheets = dict[str, list[list[Any]]]
+_ANY_TITLE = TABLE_BY_TITLE | TABLE_BY_NAME
 
 
 def read_workbook(content: bytes, source: str, name: str) -> Instance:
-    sheets = _input_sheets(content, source)
+    sheets = input_sheets(content, source)
     split = {sheet: rows for sheet, rows in sheets.items() if _table_of(sheet)}
     whole = {sheet: rows for sheet, rows in sheets.items() if label_key(sheet) == "inputcsv"}
-    copies = [_scan(copy, source) for copy in (whole, split) if copy] or [_scan(sheets, source)]
+    if not whole and (named := _sheets_named_as_frames(sheets)):
+        copies = [_scan(named, source, _ANY_TITLE)]
+    else:
+        copies = [_scan(copy, source) for copy in (whole, split) if copy] or [_scan(sheets, source)]
     copies = [raw for raw in copies if raw.rows or raw.problems]
     if not copies:
         raise InputError(f"{source}: no sheet holds an instance, such as 'Input-CSV' would")
@@ -42,36 +44,22 @@ def read_workbook(content: bytes, source: str, name: str) -> Instance:
     return instances[0]
 
 
-def _table_of(sheet: str) -> str | None:
-    return TABLE_BY_TITLE.get(label_key(sheet).removeprefix("input"))
+def _table_of(sheet: str, titles: dict[str, str] = TABLE_BY_TITLE) -> str | None:
+    return titles.get(label_key(sheet).removeprefix("input"))
 
 
-def _input_sheets(content: bytes, source: str) -> Sheets:
-    from python_calamine import CalamineWorkbook
-
-    try:
-        if content.startswith(b"PK"):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
-                    raise ValueError(f"it unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return {
-            sheet: book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-            for sheet in book.sheet_names
-            if not label_key(sheet).startswith("output")
-        }
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is no Exception
-        cause = f"cannot be read as a workbook; it is damaged, cut off or of another kind ({error})"
-        raise InputError(f"{source}: {cause}") from None
+def _sheets_named_as_frames(sheets: Sheets) -> Sheets:
+    """Only a full set counts: beside other input, a sheet called "Links" is the user's own."""
+    named = {sheet: rows for sheet, rows in sheets.items() if _table_of(sheet, _ANY_TITLE)}
+    tables = sorted(str(_table_of(sheet, _ANY_TITLE)) for sheet in named)
+    return named if tables == sorted(SECTIONS) else {}
 
 
-def _scan(sheets: Sheets, source: str) -> RawTables:
+def _scan(sheets: Sheets, source: str, titles: dict[str, str] = TABLE_BY_TITLE) -> RawTables:
     raw = RawTables(source)
     for sheet, rows in sheets.items():
         grid = ((f"sheet {sheet!r}, row {number}", cells) for number, cells in enumerate(rows, 1))
-        SectionScanner(raw, _table_of(sheet)).scan(grid)
+        SectionScanner(raw, _table_of(sheet, titles)).scan(grid)
     return raw
 
 

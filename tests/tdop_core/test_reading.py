@@ -46,6 +46,7 @@ FORMS = {
     "thousands by point": thousands(".", COMMA),
     "thousands by space": thousands("\u00a0", COMMA),
     "thousands by apostrophe": thousands("'"),
+    "full-width digits": CLEAN.replace("5000", "\uff15\uff10\uff10\uff10"),
     "exponent": CLEAN.replace("5000", "5.00E+03"),
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
@@ -97,12 +98,14 @@ def test_a_guessed_code_page_is_announced(tmp_path):
         tdop.read(tmp_path / "a.csv")
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("stem", ["Example", "DataSet1", "DataSet2"])
 def test_the_competitions_files_agree(stem, ras_file):
     forms = ("trainDesign{}.csv", "trainDesign{}.xls", "decimal-comma/trainDesign{}.csv")
     assert len({tdop.read(ras_file(form.format(stem))) for form in forms}) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*'# 1' looks like a comment")
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".json"])
 def test_what_is_written_reads_back_equal(suffix, tmp_path, example):
     awkward = [
@@ -145,6 +148,12 @@ def test_a_workbooks_two_copies_must_agree(tmp_path, example):
         tdop.InputError, match=r"disagree(.|\n)*only sheet 'Input-Blocks' has \('b1', 'C', 'A', 6"
     ):
         tdop.read(path)
+
+
+def test_json_numbers_may_be_text(tmp_path, example):
+    tdop.write(example, path := tmp_path / "a.json")
+    path.write_text(re.sub(r": ([\d.]+)", r': "\1"', path.read_text()))
+    assert tdop.read(path) == example
 
 
 def test_frames_round_trip(example):
