@@ -57,6 +57,9 @@ BREACHES = [
     ),
     (2, "block b7, leg 1 on train t1 rides", lambda i, p: (i, with_legs(p, b7=[("t1", 4, 3)]))),
     (2, "not forward within 0 to 4", lambda i, p: (i, with_legs(p, b7=[("t1", 2, 9)]))),
+    (2, "rides from position 2 to 5", lambda i, p: (i, with_legs(p, b7=[("t1", 2, 5)]))),
+    (2, "rides from position 2 to 2", lambda i, p: (i, with_legs(p, b7=[("t1", 2, 2)]))),
+    (2, "rides from position -3 to 3", lambda i, p: (i, with_legs(p, b7=[("t1", -3, 3)]))),
     (3, "block b3 has 1 swaps", lambda i, p: (i.with_parameters(max_swaps_per_block=0), p)),
     (4, "train t1 has 3 work events", lambda i, p: (i.with_parameters(max_work_events=2), p)),
     (5, "train t1 carries 4", lambda i, p: (i.with_parameters(max_blocks_per_train=3), p)),
@@ -71,6 +74,34 @@ def test_each_rule_alone_is_named(example, example_plan, rule, words, damage):
     violations = tdop.evaluate(*damage(example, example_plan)).violations
     assert {violation.rule for violation in violations} == {rule}
     assert any(words in violation.message for violation in violations)
+
+
+def test_a_plan_may_meet_every_limit_exactly(example, example_plan):
+    """Each limit is one above that which the test before breaks."""
+    tight = example.with_parameters(
+        max_swaps_per_block=1, max_work_events=3, max_blocks_per_train=4
+    )
+    tight = with_link(with_link(tight, 0, max_trains=3), 4, max_length=3969, max_weight=4914)
+    assert tdop.evaluate(tight, example_plan).violations == ()
+
+
+def test_a_run_takes_no_detour_even_of_zero_miles():
+    found = tdop.evaluate(small({"AB": 5, "BC": 5, "BD": 0}, "AC", []), plan_of(["ABDBC"]))
+    assert list(map(str, found.violations)) == [
+        "rule 1: train t1, run 1 (A-B-D-B-C) is not a shortest path of its crew segment"
+    ]
+
+
+def test_every_car_of_a_missed_block_is_paid_unless_it_is_there_already():
+    found = tdop.evaluate(small(LINE, "AB", [("AB", 3), ("BB", 7), ("BA", 4)]), tdop.Plan())
+    assert (found.cost, found.missed_blocks) == ((3 + 4) * 5_000, ("b1", "b3"))
+
+
+def test_the_smallest_excess_over_the_largest_limit_is_seen():
+    blocks = [tdop.Block("b1", "A", "B", 1, 1e18, 0), tdop.Block("b2", "A", "B", 1, 1e-18, 0)]
+    instance = with_link(replace(small(LINE, "AB", []), blocks=blocks), 0, max_length=1e18)
+    found = tdop.evaluate(instance, plan_of(["AB"], b1=[("t1", 0, 1)], b2=[("t1", 0, 1)]))
+    assert [violation.rule for violation in found.violations] == [6]
 
 
 def test_a_swap_onto_the_same_train_counts_and_stops_go_by_position():

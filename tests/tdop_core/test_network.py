@@ -18,7 +18,10 @@ def test_astronomically_many_ties_are_kept_without_listing():
     (corridor,) = CrewNetwork(grid(25)).corridors
     assert len(corridor.arcs) == 2 * 25 * 24
     assert len(set(islice(corridor.paths(), 20))) == 20
-    assert 8 < len(corridor.sample_paths()) <= 64
+    sample = corridor.sample_paths()
+    assert 8 < len(set(sample)) == len(sample) <= 64  # distinct, and few enough to try each
+    # A shortest path from corner to corner takes 24 steps down and 24 across.
+    assert {(path[0], path[-1], len(path)) for path in sample} == {(0, 25 * 25 - 1, 49)}
 
 
 def test_a_spur_of_zero_miles_is_on_no_path():
@@ -64,11 +67,21 @@ def test_a_seed_gives_the_same_instance_under_any_library_versions(stations, blo
     assert tdop.generate(stations, blocks, seed) == tdop.read(f"s{stations}-b{blocks}")
 
 
-@pytest.mark.parametrize("arguments", [(1, 5), (5, -1), (10**6, 5), (5, 5, -1), (5.5, 5)])
-def test_the_generator_refuses_bad_sizes(arguments):
-    with pytest.raises(tdop.InputError):
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((1, 5), "stations must be at least 2"),
+        ((5, -1), "blocks must not be negative"),
+        ((10**6, 5), "stations is above the limit of 5000"),
+        ((5, 5, -1), "seed must not be negative"),
+        ((5.5, 5), "stations must be a whole number"),
+    ],
+)
+def test_the_generator_refuses_bad_sizes(arguments, cause):
+    with pytest.raises(tdop.InputError, match=cause):
         tdop.generate(*arguments)
 
 
-def test_the_smallest_generated_instance():
-    assert len(tdop.generate(2, 40, max_swaps_per_block=0, max_blocks_per_train=0).links) == 1
+def test_two_stations_get_one_link_and_all_their_blocks_even_if_none_fits():
+    instance = tdop.generate(2, 40, max_swaps_per_block=0, max_blocks_per_train=0)
+    assert (len(instance.links), len(instance.crew_segments), len(instance.blocks)) == (1, 1, 40)

@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
@@ -185,12 +184,25 @@ def originals(tmp_path_factory, example):
 
 
 def use(path, example):
-    """Only a valid result or our own error may come of it."""
-    with warnings.catch_warnings(action="ignore"), suppress(tdop.InputError):
-        if path.suffix == ".plan":
-            assert tdop.evaluate(example, tdop.read_plan(path, example)).cost >= 0
-        else:
-            assert tdop.bound(tdop.read(path), "paper").bound >= 0
+    """A file is refused by name, or gives a value that can be saved and evaluated."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            found = tdop.read_plan(path, example) if path.suffix == ".plan" else tdop.read(path)
+    except tdop.InputError as error:
+        assert {problem[: len(str(path))] for problem in error.problems} == {str(path)}
+        return
+    copy = path.with_name("copy.json")
+    if isinstance(found, tdop.Plan):
+        tdop.write_plan(found, copy)
+        assert tdop.read_plan(copy) == found
+        assert tdop.evaluate(example, found).components["locomotive"] == 400 * len(found.trains)
+    else:
+        tdop.write(found, copy)
+        assert tdop.read(copy) == found
+        # Without trains, every car that has to move is missed.
+        cars = sum(block.cars for block in found.blocks if block.origin != block.destination)
+        cost = cars * found.parameters.missed_car_cost
+        assert tdop.evaluate(found, tdop.Plan()).cost == pytest.approx(cost)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "plan"])
