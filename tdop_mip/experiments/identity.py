@@ -14,12 +14,14 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 ITSELF = "its code, defaults or closure"
 _OURS = {"tdop_core", "tdop_solver", "heuristics", "lower_bounds", "tdop_mip"}
 _PLAIN = (type(None), type(Ellipsis), bool, int, float, complex, str, bytes)
+# Those of functools.cache and of numba are among them.
+_WRAPPERS = ("staticmethod", "classmethod", "_lru_cache_wrapper", "CPUDispatcher")
 _PICKLE_PROTOCOL = 4
 
 
@@ -34,7 +36,8 @@ class Identity:
         self.parts: dict[str, str] = {}
         self.modules: set[str] = set()
         self._home = str(getattr(getattr(function, "func", function), "__module__", ""))
-        self._open: list[int] = []
+        self._met: dict[int, tuple[object, str]] = {}
+        self._depth = 0
         self._attributes: set[str] = set()
         self._module_values: dict[str, ModuleType] = {}
         self._queue: list[tuple[str, object]] = [(ITSELF, function)]
@@ -67,14 +70,14 @@ class Identity:
 
     def _digest(self, value: object) -> str:
         if type(value) in _PLAIN:
-            text = repr(value)
-        elif id(value) in self._open:
-            text = f"again {len(self._open) - self._open.index(id(value))}"
-        else:
-            self._open.append(id(value))
-            text = repr([*self._contents(value)])
-            self._open.pop()
-        return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+            return _hashed(repr(value))
+        if id(value) not in self._met:
+            # Kept, so that its id stays its own. Within itself, it is known by its depth.
+            self._met[id(value)] = value, f"depth {self._depth}"
+            self._depth += 1
+            self._met[id(value)] = value, _hashed(repr([*self._contents(value)]))
+            self._depth -= 1
+        return self._met[id(value)][1]
 
     def _contents(self, value: Any) -> Iterator[str]:
         yield type(value).__name__
@@ -104,9 +107,10 @@ class Identity:
             return [value.fget, value.fset]
         if place := library_place(value):
             return list(place)
-        if callable(value) or isinstance(value, classmethod):
-            with suppress(AttributeError):  # a cached or compiled function
-                return [type(value), value.__wrapped__]  # type: ignore[union-attr]
+        if isinstance(value, MethodType):
+            return [value.__func__, value.__self__]
+        if type(value).__name__ in _WRAPPERS:
+            return [value.__wrapped__]
         return _state(value)
 
     def _function(self, function: FunctionType) -> list[Any]:
@@ -132,6 +136,10 @@ class Identity:
             if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
         ]
         return [kind.__bases__, *members]
+
+
+def _hashed(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
 
 
 def _global_names(code: CodeType) -> Iterator[str]:

@@ -55,6 +55,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 
 _HINTS = {
+    "`": "remove any lines of ``` that were copied with it",
     "\u201c\u201d\u2018\u2019": "it has curly quotes, where TOML needs straight ones",
     "\xa0": "it has a no-break space, where TOML needs a plain one",
     "\\": "write a path with / or in single quotes, as \\ starts an escape",
@@ -95,7 +96,7 @@ def _beside(folder: Path, value: Any) -> Any:
 
 
 def _make_importable(folder: str) -> None:
-    """After the installed packages, so that it hides none, but before the current folder."""
+    """Before the current folder if that is on the path; else last, so that it hides nothing."""
     if folder not in sys.path:
         here = [n for n, entry in enumerate(sys.path) if os.path.abspath(entry) == os.getcwd()]
         sys.path.insert(here[0] if here else len(sys.path), folder)

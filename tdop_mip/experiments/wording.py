@@ -1,7 +1,7 @@
 """A comparison's terms in words: the budgets, and what a reader must know of its figures."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -39,6 +39,9 @@ def budgets(settings: Mapping[str, Any]) -> dict[str, str]:
 def caveats(settings: Mapping[str, Any], records: Sequence[Mapping[str, Any]]) -> Iterator[str]:
     yield from _budget_caveats(settings)
     yield from _overruns(settings, records)
+    empty = (r for r in records if r.get("found_by") == "start" and r["status"] != "optimal")
+    for label, runs in Counter(record["method"] for record in empty).items():
+        yield f"{counted(runs, 'run')} of {label} found no plan cheaper than missing every block."
     changed = defaultdict(list)
     for label, facts in settings["instances"].items():
         loose = {name: 1 for name in READINGS if facts.get("parameters", {}).get(name)}

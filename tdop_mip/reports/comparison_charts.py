@@ -17,6 +17,9 @@ from tdop_mip.solving.options import choice_fault, refuse
 
 SIZE = (8, 3.6)
 WITHIN = 0.01
+# A method this far above the others, as one without a plan is, must not flatten their figures.
+FAR_OFF = 0.25
+_LINEAR_UP_TO = 0.01
 _MARKERS = "os^DvPX"
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5, 1, 1.5, 1, 1.5)), (0, (2.5, 1)))
 _MARKERS_ON_A_LINE = 0.15  # their distance, as a share of the axes' diagonal
@@ -46,12 +49,21 @@ def plot_gaps(comparison: Comparison, ax: Axes | None = None) -> Axes:
         range(len(labels)), labels, parse_math=False, fontsize=8, rotation=90 * is_crowded
     )
     ax.set(ylabel="gap to the best proven bound", xlim=(-0.5, max(len(labels), 1) - 0.5))
-    top = max(ax.get_ylim()[1] if summary["gap"].max() > 0 else 0, 0.001)
-    ax.set_ylim(-0.04 * top, top)
-    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
-    ax.grid(axis="y", alpha=0.3)
+    _scale_gaps(ax, summary)
     plain_legend(ax, handles, methods)
     return ax
+
+
+def _scale_gaps(ax: Axes, summary: pd.DataFrame) -> None:
+    top = max(ax.get_ylim()[1] if summary["gap"].max() > 0 else 0, 0.001)
+    if top > summary["gap"].min() + 2 * FAR_OFF:
+        ax.set_yscale("symlog", linthresh=_LINEAR_UP_TO)
+        ax.set_ylim(-0.1 * _LINEAR_UP_TO, 1.4 * top)
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0%}"))
+    else:
+        ax.set_ylim(-0.04 * top, top)
+        ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.grid(axis="y", alpha=0.3)
 
 
 def plot_time_to_target(
@@ -130,9 +142,13 @@ def plot_performance_profile(
     ax = axes_or_new(ax, SIZE)
     _draw_shares(ax, [ratios[method] for method in methods], methods, 1.0, worst**1.1)
     ax.ticklabel_format(axis="x", useOffset=False)
-    if worst > 10:
+    left = worst**-0.02
+    if measure == "cost" and worst > 1 + FAR_OFF:
+        _stretch_near_one(ax)
+        left = 1 - 0.1 * _LINEAR_UP_TO
+    elif worst > 10:
         _logarithmic(ax)
-    ax.set(xlabel=xlabel, ylabel="instances within the ratio", xlim=(worst**-0.02, worst**1.1))
+    ax.set(xlabel=xlabel, ylabel="instances within the ratio", xlim=(left, worst**1.1))
     return ax
 
 
@@ -149,6 +165,8 @@ def plot_convergence(
     label, methods = _label(comparison, instance), comparison.settings["methods"]
     history = comparison.history[comparison.history["instance"] == label]
     summary = comparison.summary[comparison.summary["instance"] == label]
+    low = summary["best"].min()
+    ceiling = low * (1 + FAR_OFF)
     ax, handles, names = axes_or_new(ax, SIZE), [], []
     for number, method in enumerate(methods):
         if len(own := history[history["method"] == method]):
@@ -156,9 +174,10 @@ def plot_convergence(
             band = {"step": "post", "color": _style(number)["color"], "alpha": 0.16, "linewidth": 0}
             ax.fill_between(times, costs.min(0), costs.max(0), **band)
             handles.append(_steps(ax, times, np.median(costs, 0), number, method))
-            names.append(method)
+            is_shown = costs[:, -1].min() <= ceiling
+            names.append(method if is_shown else f"{method} (off the scale)")
     if handles:
-        low, high = summary["best"].min(), summary["worst"].max()
+        high = max(cost for cost in (*summary["best"], *summary["worst"]) if cost <= ceiling)
         bound = summary["best_bound"].max()
         if bound >= low - 3 * max(high - low, 0.005 * high):  # or it would flatten the curves
             handles.append(ax.axhline(low := bound, color="black", linewidth=0.8))
@@ -221,6 +240,14 @@ def _draw_shares(
     ax.yaxis.set_major_formatter(PercentFormatter(1.0))
     ax.grid(alpha=0.3)
     plain_legend(ax, handles, methods)
+
+
+def _stretch_near_one(ax: Axes) -> None:
+    unit = _LINEAR_UP_TO / 2
+    there_and_back = lambda x: np.arcsinh((x - 1) / unit), lambda y: 1 + unit * np.sinh(y)
+    ax.set_xscale("function", functions=there_and_back)
+    ticks = [1, 1.01, 1.03, 1.1, 1.3, 2, 10, 100, 1000]
+    ax.set_xticks(ticks, list(map(str, ticks)))
 
 
 def _logarithmic(ax: Axes) -> None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -24,6 +25,7 @@ from tdop_mip.reports.layout import station_positions
 from tdop_mip.reports.plan_tables import plan_tables
 
 MOST_LABELS = 45
+DASHES = ("-", "--", ":", "-.")
 Positions = dict[str, Floats]
 
 
@@ -85,15 +87,15 @@ def plot_journey(
     handles = []
     passed: Counter[tuple[str, str]] = Counter()
     for number, (label, stations) in enumerate(parts):
-        colour = f"C{number % 10}"
-        handles.append(Line2D([], [], color=colour, linewidth=2, label=label))
+        look: dict[str, Any] = {"color": f"C{number % 10}", "linestyle": DASHES[number % 4]}
+        handles.append(Line2D([], [], linewidth=2, label=label, **look))
         for hop in pairwise(stations):
             passed[hop] += 1  # bent arrows keep the two directions, and repeats, apart
             start, end = (tuple(positions[name]) for name in hop)
             arrow = FancyArrowPatch(
                 start, end, arrowstyle="-|>", connectionstyle=f"arc3,rad={0.15 * passed[hop]}"
             )
-            arrow.set(color=colour, linewidth=2, mutation_scale=12, zorder=2)
+            arrow.set(linewidth=2, mutation_scale=12, zorder=2, **look)
             ax.add_patch(arrow)
     visited = [name for _, stations in parts for name in stations]
     for names, marker, size, label in (

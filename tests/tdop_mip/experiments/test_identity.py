@@ -1,11 +1,13 @@
 """When a user's function counts as the same one, and how it reaches another process."""
 
+import functools
 import importlib
 import os
 import random
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from tdop_mip.experiments.identity import ITSELF, Identity
@@ -94,6 +96,41 @@ def load(tmp_path, monkeypatch):
 def test_just_the_part_that_was_edited_differs(load, old, new, part):
     before, after = Identity(load()).parts, Identity(load(old, new)).parts
     assert [name for name in before if before[name] != after[name]] == ([part] if part else [])
+
+
+class Tuned:
+    def __init__(self, rate):
+        self.rate, self.peers = rate, []
+
+    def __call__(self, context):
+        return self.rate
+
+
+def scaled(context, rate):
+    return rate
+
+
+def among_peers(rate):
+    """Thirty objects that all know one another: too many paths to walk each."""
+    crowd = [Tuned(n) for n in (*range(29), rate)]
+    for member in crowd:
+        member.peers = crowd.copy()
+    return crowd[0]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        Tuned,
+        among_peers,
+        lambda rate: Tuned(rate).__call__,
+        lambda rate: functools.update_wrapper(functools.partial(scaled, rate=rate), scaled),
+        lambda rate: numba.njit(lambda context: rate),
+    ],
+)
+def test_a_setting_counts_wherever_the_callable_keeps_it(make):
+    one, again, other = (Identity(make(rate)).parts for rate in (0.1, 0.1, 0.2))
+    assert one == again != other
 
 
 @pytest.mark.slow

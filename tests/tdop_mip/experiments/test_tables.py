@@ -62,6 +62,12 @@ def test_the_compact_table_marks_the_best_the_proved_and_the_failed():
     assert r"\textbf{50,001}\rlap{$^\dagger$} & 50,001 & failed \\" in compact_latex(found)
 
 
+def test_a_run_without_a_plan_is_pointed_out():
+    assert made_up({"a": {"x": [900, 900]}}, found_by="start").caveats == (
+        "2 runs of x found no plan cheaper than missing every block.",
+    )
+
+
 def test_names_stay_plain_text_in_tables():
     frame = pd.DataFrame({"instance": [*NASTY_NAMES, "two\nlines"], "cost": -1.0})
     assert "\n'=1+1,-1.0\n" in renderings.to_csv(frame)

@@ -83,3 +83,11 @@ def test_a_comparison_in_which_all_failed_has_its_report_and_pdf_files():
         "pictures/performance-profile.pdf": b"%PDF",
     }
     assert b"/Type3" not in files["pictures/gaps.pdf"]
+
+
+def test_a_method_without_a_plan_does_not_flatten_the_others():
+    found = made_up({"a": {"x": [101], "y": [102], "z": [5000]}})
+    assert draw(tdop.plot_gaps, found).get_yscale() == "symlog"
+    ax = draw(tdop.plot_convergence, found)
+    assert ax.get_ylim()[1] == 104, "the worst of the others, plus its distance to the bound"
+    assert ax.get_legend().get_texts()[2].get_text() == "z (off the scale)"
