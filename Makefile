@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-quick lint notebooks check-install check-oldest
+.PHONY: run test test-quick lint docs notebooks notebook-outputs check-install check-oldest
 
 run: .venv/has-core
 	$(BIN)/tdop solve example1
@@ -21,6 +21,12 @@ lint: .venv/has-lint
 
 notebooks: .venv/has-notebooks
 	$(BIN)/jupyter lab notebooks
+
+notebook-outputs: .venv/has-notebooks
+	$(BIN)/python notebooks/store_outputs.py
+
+docs: .venv/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
 
 check-install: .venv/has-test
 	bash .ci/check-install

@@ -1,3 +1,5 @@
+import json
+import re
 from pathlib import Path
 
 import nbformat
@@ -5,16 +7,39 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+ABSOLUTE_PATH = re.compile(r"(?<![\w<:/.])(/[\w.-]+){2,}|\b[A-Z]:\\|~/|site-packages")
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
+def shown(notebook):
+    """The kinds of output of each cell, such as image/png."""
+    return [
+        {kind for output in cell.outputs for kind in output.get("data", [output.get("name")])}
+        - {"stderr"}
+        for cell in notebook.cells
+        if cell.cell_type == "code"
+    ]
+
+
+@each_notebook
+def test_a_notebook_holds_its_outputs_and_no_path_of_a_machine(path):
+    notebook = nbformat.read(path, as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    counts = [cell.execution_count for cell in cells]
+    assert counts == list(range(1, len(cells) + 1)), "run make notebook-outputs"
+    assert "image/png" in set().union(*shown(notebook))
+    for output in (output for cell in cells for output in cell.outputs):
+        assert output.output_type != "error"
+        output.get("data", {}).pop("image/png", None)
+        assert not ABSOLUTE_PATH.search(json.dumps(output).replace("\\n", " "))
+
+
+@pytest.mark.slow
 @pytest.mark.xdist_group("comparisons")
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
+@each_notebook
+def test_a_notebook_still_gives_the_kinds_of_output_that_it_holds(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), (
-        "commit notebooks without outputs"
-    )
+    stored = shown(notebook)
     NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert shown(notebook) == stored
