@@ -37,6 +37,7 @@ LEFT_OUT = {
     "splitting": Tuning(split_rate=0),
     "discounts": Tuning(discount_rate=0),
     "price noise": Tuning(noise_rate=0),
+    "hoping for joins": Tuning(join_hope=0),
     "extending trains": Tuning(splice=False),
     "empty trains": Tuning(empty_trains=False),
     "joining": Tuning(joins=False),

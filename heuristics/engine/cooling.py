@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tdop_core.errors import InputError
+from tdop_core.plain_values import plain_number
 from tdop_core.validation import number_fault
 
 PAPER_CYCLE_LENGTH = 1000
@@ -25,6 +26,8 @@ class Cooling:
     cycle_length: int | None = None
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            object.__setattr__(self, name, plain_number(value))
         problems = [
             f"the {name.replace('_', ' ')} {cause}"
             for name, value in vars(self).items()
@@ -40,6 +43,8 @@ class Cooling:
             problems.append("the final temperature must not be above the start temperature")
         if problems:
             raise InputError(problems)
+        if self.cycle_length is not None:
+            object.__setattr__(self, "cycle_length", int(self.cycle_length))
 
 
 def temperature_count(cooling: Cooling) -> int:

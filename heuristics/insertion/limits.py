@@ -2,16 +2,16 @@
 
 from heuristics.compiling.compiler import kernel
 from heuristics.plan.state import NONE, State
+from heuristics.plan.trains import fits_aboard
 
 
 @kernel
 def has_room(s: State, t: int, position: int) -> bool:
-    train, here, block = s.trains[t], s.route[t, position], s.blocks[s.search.block]
+    train = s.trains[t]
     return (
         position < train.links
         and train.legs < s.rules.legs_per_train
-        and here.spare_length >= block.length
-        and here.spare_weight >= block.weight
+        and fits_aboard(s, t, position, s.search.block)
         and train.barred_in != s.progress.move
     )
 
@@ -22,21 +22,21 @@ def run_is_open(s: State, r: int, index: int) -> bool:
     run = s.runs[r]
     planned = 0 if index == NONE else s.labels[index].new_runs
     for place in range(run.first_arc, run.first_arc + run.links):
-        link = s.arcs[s.run_arcs[place]].link
-        spare = s.spare_trains[link]
-        if spare <= planned and (spare == 0 or spare <= _planned_passages(s, index, link)):
+        track = s.arcs[s.run_arcs[place]].track
+        spare = s.spare_trains[track]
+        if spare <= planned and (spare == 0 or spare <= _planned_passages(s, index, track)):
             return False
     return True
 
 
 @kernel
-def _planned_passages(s: State, index: int, link: int) -> int:
+def _planned_passages(s: State, index: int, track: int) -> int:
     count = 0
     while index != NONE:
         if s.labels[index].run != NONE:
             run = s.runs[s.labels[index].run]
             for place in range(run.first_arc, run.first_arc + run.links):
-                count += s.arcs[s.run_arcs[place]].link == link
+                count += s.arcs[s.run_arcs[place]].track == track
         index = s.labels[index].parent
     return count
 
@@ -48,6 +48,18 @@ def earlier_ride(s: State, index: int, t: int) -> int:
     while index != NONE and s.labels[index].train != t:
         index = s.labels[index].parent
     return index
+
+
+@kernel
+def last_free_position(s: State, index: int, t: int, board: int) -> int:
+    """How far a path may ride a train again before it would be aboard twice on one link."""
+    last = s.trains[t].links
+    while index != NONE:
+        ride = s.labels[index]
+        if ride.train == t and ride.alight > board:
+            last = min(last, max(ride.board, board))
+        index = ride.parent
+    return last
 
 
 @kernel

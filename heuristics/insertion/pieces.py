@@ -6,27 +6,27 @@
 from heuristics.compiling.compiler import kernel
 from heuristics.engine.rng import uniform
 from heuristics.insertion.labels import draft, estimate, offer
-from heuristics.insertion.limits import earlier_ride, run_is_open
+from heuristics.insertion.limits import earlier_ride, last_free_position, run_is_open
 from heuristics.plan.state import NONE, State
-from heuristics.plan.trains import imbalance_change
+from heuristics.plan.trains import fits_aboard, imbalance_change
 
 
 @kernel
 def board_existing(s: State, index: int, t: int, position: int, cost: float) -> None:
-    work, cargo = s.trains[t].work, s.trains[t].legs
+    work, cargo, last = s.trains[t].work, s.trains[t].legs, s.trains[t].links
     earlier = earlier_ride(s, index, t)
     if earlier != NONE:
         ride = s.labels[earlier]
         if ride.aboard or s.labels[ride.parent].aboard:
             return
-        work, cargo = ride.work, ride.cargo
+        work, cargo, last = ride.work, ride.cargo, last_free_position(s, index, t, position)
     if position > 0 and s.route[t, position].events == 0:
         work += 1
         cost += s.prices.work
     if work <= s.rules.work_per_train and cargo < s.rules.legs_per_train:
         label = s.labels[_continue(s, index, t, NONE, position)]
         label.work, label.cargo, label.links = work, cargo + 1, s.trains[t].links
-        _ride_train(s, cost, s.prices.splice and earlier == NONE)
+        _ride_train(s, cost, last, s.prices.splice and earlier == NONE)
 
 
 @kernel
@@ -53,19 +53,19 @@ def join_front(s: State, index: int, t: int, cost: float) -> None:
     ):
         label = s.labels[_continue(s, index, t, NONE, 0)]
         label.work, label.cargo, label.links = work, cargo, links
-        _ride_train(s, cost + stops * s.prices.work, True)
+        _ride_train(s, cost + stops * s.prices.work, train.links, True)
 
 
 @kernel
-def _ride_train(s: State, cost: float, may_extend: bool) -> None:
-    """Offer every position ahead on the draft's train."""
-    label, block, prices = s.labels[draft(s)], s.blocks[s.search.block], s.prices
+def _ride_train(s: State, cost: float, last: int, may_extend: bool) -> None:
+    """Offer every position ahead on the draft's train, up to ``last``."""
+    label, prices = s.labels[draft(s)], s.prices
     t, work, end = label.train, label.work, s.trains[label.train].links
     cost_at_start = cost - prices.mile * s.route[t, label.board].miles
-    for position in range(label.board + 1, end + 1):
-        behind, here = s.route[t, position - 1], s.route[t, position]
-        if behind.spare_length < block.length or behind.spare_weight < block.weight:
+    for position in range(label.board + 1, last + 1):
+        if not fits_aboard(s, t, position - 1, s.search.block):
             return
+        here = s.route[t, position]
         cost = cost_at_start + prices.mile * here.miles
         if cost + estimate(s, here.station) >= s.search.bound:
             return
@@ -73,13 +73,13 @@ def _ride_train(s: State, cost: float, may_extend: bool) -> None:
         if work + new_stop <= s.rules.work_per_train:
             s.labels[draft(s)].work = work + new_stop
             offer(s, here.station, cost + new_stop * prices.work, position, False)
-    last = s.route[t, end]
-    stops = last.events > 0
+    terminus = s.route[t, end]
+    stops = terminus.events > 0
     if may_extend and work + stops <= s.rules.work_per_train:
         label = s.labels[draft(s)]
-        label.work, label.opened = work + stops, last.station
-        cost += stops * prices.work + _opening_price(s, last.station)
-        offer(s, last.station, cost, end, True)
+        label.work, label.opened = work + stops, terminus.station
+        cost += stops * prices.work + _opening_price(s, terminus.station)
+        offer(s, terminus.station, cost, end, True)
 
 
 @kernel

@@ -68,7 +68,7 @@ class Grafter:
             for part in (self._parts(train, others) if train.legs else [train])
         ]
         taken = [part for train in donor for part in self._parts(train, group)]
-        overflow = self._passages([*kept, *taken]) > self.tables.rail.max_trains[::2]
+        overflow = self._passages([*kept, *taken]) > self.tables.trains_per_track
         if overflow.any():
             blocked = (part for part in taken if self._passages([part])[overflow].any())
             group = group - {block for part in blocked for block, _, _ in part.legs}
@@ -80,7 +80,8 @@ class Grafter:
         runs = np.bincount(
             [run for train in trains for run in train.runs], minlength=len(self.links)
         )
-        return np.bincount(tables.run_arcs // 2, runs.repeat(self.links), len(tables.arcs) // 2)
+        tracks = tables.arcs["track"][tables.run_arcs]
+        return np.bincount(tracks, runs.repeat(self.links), len(tables.trains_per_track))
 
     def _spans(self, train: LoadedTrain) -> Iterator[tuple[int, int, int]]:
         ends = list(accumulate(self.links[run] for run in train.runs))

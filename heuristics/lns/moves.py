@@ -3,8 +3,9 @@
 from heuristics.compiling.compiler import entry_point, kernel
 from heuristics.engine.acceptance import draw_threshold, settle_move
 from heuristics.insertion.search import insert_block
+from heuristics.lns.empty_trains import add_empty_trains
 from heuristics.lns.recreate import recreate, set_marginal_prices
-from heuristics.lns.repair import add_empty_trains, join_touched, tidy
+from heuristics.lns.repair import join_touched, tidy
 from heuristics.lns.ruin import ruin
 from heuristics.plan.journal import begin_move, keep_move
 from heuristics.plan.state import State
@@ -30,13 +31,13 @@ def ruin_and_recreate(s: State, threshold: float) -> bool:
     begin_move(s)
     ruin(s)
     tidy(s, tuning.split_rate)
-    if not recreate(s, threshold - penalties):
+    if not recreate(s, threshold - penalties + tuning.hoped_saving):
         return False
     tidy(s, 0.0)
-    if tuning.empty_trains:
-        add_empty_trains(s)
     if tuning.joins:
         join_touched(s)
+    if tuning.empty_trains:
+        add_empty_trains(s)
     return True
 
 

@@ -8,27 +8,32 @@ from types import ModuleType
 from heuristics.compiling.compiler import kernel
 from heuristics.lns import operators
 from heuristics.plan.state import State
+from tdop_core.records import Parameters
 
 Operator = Callable[[State, int, int, int], None]
 Switch = Callable[[State, int, int, int, int], None]
 
 
-def find_operators(package: ModuleType) -> dict[str, Operator]:
+def find_operators(package: ModuleType) -> dict[str, ModuleType]:
     """By file name, in alphabetical order: a seed must mean the same on every machine."""
     found = {}
     for name in sorted(module.name for module in pkgutil.iter_modules(package.__path__)):
         module = importlib.import_module(f"{package.__name__}.{name}")
         if not hasattr(getattr(module, "ruin", None), "argument_types"):
             raise ImportError(f"{module.__file__} must define a @kernel named ruin")
-        found[name] = module.ruin
+        found[name] = module
     return found
 
 
-def switch_over(table: dict[str, Operator]) -> Switch:
+def operator_weight(module: ModuleType, unit: Parameters) -> float:
+    return module.weight(unit) if hasattr(module, "weight") else 1.0
+
+
+def switch_over(table: dict[str, ModuleType]) -> Switch:
     """A kernel that calls the operator of a given number. Kernels cannot index a list of them."""
     switch: Switch = _no_operator
-    for number, (name, operator) in enumerate(table.items()):
-        switch = _with_case(switch, number, name, operator)
+    for number, (name, module) in enumerate(table.items()):
+        switch = _with_case(switch, number, name, module.ruin)
     return switch
 
 

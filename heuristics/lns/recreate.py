@@ -19,6 +19,9 @@ def set_marginal_prices(s: State, b: int, discount: float) -> None:
     prices.start, prices.work = discount * rules.start_cost, discount * rules.work_cost
     prices.train_mile = discount * rules.train_mile_cost
     prices.crew, prices.imbalance = discount * rules.crew_cost, discount * rules.imbalance_cost
+    # Where a new train mends a station's imbalance, it meets a train that it can probably join.
+    prices.start -= discount * s.tuning.hoped_saving
+    prices.imbalance += discount * s.tuning.hoped_saving / 2
     prices.swap = prices.run = prices.late_start = prices.early_end = prices.skip_rate = 0.0
     prices.use_existing = prices.use_new = True
     prices.use_both, prices.splice = False, s.tuning.splice

@@ -68,7 +68,7 @@ class _Search:
         self.population: list[Member] = []
         self.moves_per_worker = float(team.budget.moves or 0)
         for state in team.states:
-            tuning.apply_to(state)
+            tuning.apply_to(state, team.tables.rail.parameters)
 
     def free_workers(self) -> list[int]:
         busy = self.busy_cores() if self.team.budget.moves is None else 0
@@ -172,7 +172,6 @@ class _Search:
             focus = sorted({v for run in runs for v in (paths[run][0], paths[run][-1])})
             state.focus[: len(focus)], state.progress.focus_size = focus, len(focus)
             # Equal plans have nothing to teach each other, so that host is heated instead.
-            state.progress.is_stuck = not group
             heat = 1 if group else self.tuning.hot / MENDING_TEMPERATURES[0]
             for count, factor in ((1, heat), (3, 1)):
                 for temperature in MENDING_TEMPERATURES:

@@ -1,9 +1,14 @@
-"""The settings of `lns`."""
+"""The settings of `lns`, and how they follow an instance's costs and limits."""
 
 from dataclasses import dataclass
 
-from heuristics.lns.operator_table import OPERATORS
-from heuristics.plan.state import TUNING, State
+from heuristics.lns.operator_table import OPERATORS, operator_weight
+from heuristics.lns.start_costs import start_surplus, stop_to_start_ratio
+from heuristics.plan.state import State
+from tdop_core.records import Parameters
+
+# Under tight limits many blocks seldom all find their way back, so a ruin takes fewer.
+RUINED_PER_PLACE, MOST_RUINED = 1.5, (6, 12)
 
 
 @dataclass(frozen=True)
@@ -12,19 +17,34 @@ class Tuning:
 
     hot: float = 0.5
     cold: float = 0.025
-    most_ruined: int = 12
     left_out: tuple[str, ...] = ()  # ruin operators, by file name
     missed_rate: float = 0.1
-    split_rate: float = 0.6
+    split_rate: float = 0.6  # where a start costs no more than a stop; less where it is dearer
     discount_rate: float = 0.6
     noise_rate: float = 0.08
+    join_hope: float = 0.9  # how much of a join's saving a new train counts on
     empty_trains: bool = True
     joins: bool = True
     splice: bool = True
     graft_share: float = 0.6  # of the budget
 
-    def apply_to(self, state: State) -> None:
-        for name in TUNING.names or ():
-            state.tuning[name] = getattr(self, name)
-        used = [name not in self.left_out for name in OPERATORS]
-        state.operator_rates[: len(used)] = [is_used / sum(used) for is_used in used]
+    def apply_to(self, state: State, unit: Parameters) -> None:
+        tuning = state.tuning
+        for name in [
+            "missed_rate",
+            "discount_rate",
+            "noise_rate",
+            "empty_trains",
+            "joins",
+            "splice",
+        ]:
+            tuning[name] = getattr(self, name)
+        size = int(RUINED_PER_PLACE * unit.max_blocks_per_train)
+        tuning.most_ruined = min(max(size, MOST_RUINED[0]), MOST_RUINED[1])
+        tuning.split_rate = self.split_rate * stop_to_start_ratio(unit)
+        tuning.hoped_saving = self.join_hope * start_surplus(unit) if unit.max_work_events else 0.0
+        weights = [
+            0.0 if name in self.left_out else operator_weight(module, unit)
+            for name, module in OPERATORS.items()
+        ]
+        state.operator_rates[: len(weights)] = [weight / sum(weights) for weight in weights]

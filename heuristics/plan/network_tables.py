@@ -32,13 +32,15 @@ class NetworkTables:
         self.deliverable = np.flatnonzero(rail.deliverable).astype(np.int32)
         length, max_length = _scaled(rail.length, rail.max_length)
         weight, max_weight = _scaled(rail.weight, rail.max_weight)
+        arcs_per_track = 1 if rail.parameters.count_directions_apart else 2
+        self.trains_per_track = rail.max_trains[::arcs_per_track].astype(np.int64)
         self.arcs = _table(
             state.ARC,
             miles=rail.miles,
             max_length=max_length,
             max_weight=max_weight,
             head=rail.head,
-            link=np.arange(len(rail.head)) // 2,
+            track=np.arange(len(rail.head)) // arcs_per_track,
         )
         riding = rail.mile_cost * np.where(rail.deliverable, rail.block_miles, 0)
         self.blocks = _table(
@@ -94,7 +96,9 @@ class NetworkTables:
         legs = max(MOST_LEGS_PER_BLOCK, *map(len, chains), 0)
         self.legs_per_block = min(unit.max_swaps_per_block + 1, legs)
         cargo = max(MOST_LEGS_PER_TRAIN, sum(map(len, chains)))
-        self.legs_per_train = min(unit.max_blocks_per_train, cargo)
+        # Under the looser reading a train may take on a full load at its start and at every stop.
+        loads = 1 + unit.max_work_events if unit.count_blocks_aboard else 1
+        self.legs_per_train = min(unit.max_blocks_per_train * loads, cargo)
         in_use = max(blocks * min(self.legs_per_block + 1, 6), len(trains))
         self.train_slots = in_use + self.links_per_train + self.legs_per_block + 1
         if self.links_per_train > LAST_POSITION or self.train_slots >= MOST_TRAINS:

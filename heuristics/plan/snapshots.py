@@ -7,7 +7,7 @@ import numpy as np
 
 from heuristics.plan.journal import return_to_best
 from heuristics.plan.network_tables import NetworkTables
-from heuristics.plan.state import KINDS_OF_LABEL, MOST_OPTIONS, State
+from heuristics.plan.state import KINDS_OF_LABEL, MOST_OPERATORS, NEIGHBOURHOODS, State
 from tdop_core.plan import Leg, Plan, Train, chain_legs
 
 LABELS_PER_STATION = 64
@@ -48,7 +48,7 @@ def new_state(tables: NetworkTables, seed: int, stream: int = 0) -> State:
         train_order=np.arange(slots, dtype=np.int32),
         route=(slots, tables.links_per_train + 1),
         cargo=(slots, tables.legs_per_train),
-        spare_trains=rail.max_trains[::2].astype(np.int64),
+        spare_trains=tables.trains_per_track.copy(),
         crew_balance=len(rail.crews.corridors),
         shelf=shelves,
         shelf_runs=(shelves, tables.links_per_train),
@@ -60,7 +60,10 @@ def new_state(tables: NetworkTables, seed: int, stream: int = 0) -> State:
         cheapest=(KINDS_OF_LABEL * stations, tables.legs_per_block + 1),
         cheapest_in=KINDS_OF_LABEL * stations,
         path=labels,
-        operator_rates=MOST_OPTIONS,
+        assigned=blocks,
+        draws=np.arange(NEIGHBOURHOODS * len(tables.deliverable), dtype=np.int32),
+        best_label=stations,
+        operator_rates=MOST_OPERATORS,
         ruined=blocks,
         ruined_keys=blocks,
         focus=stations,
@@ -85,6 +88,7 @@ def _set_rules(s: State, tables: NetworkTables) -> None:
     rules.missed_car_cost = unit.missed_car_cost
     rules.cost_scale = tables.rail.cost_scale
     rules.legs_per_train = tables.legs_per_train
+    rules.blocks_aboard = min(unit.max_blocks_per_train, tables.legs_per_train)
     rules.legs_per_block = tables.legs_per_block
     rules.work_per_train = unit.max_work_events
     rules.links_per_train = tables.links_per_train

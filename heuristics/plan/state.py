@@ -11,7 +11,8 @@ from heuristics.compiling.bundle import Bundle, array_of, one, record
 NONE = -1
 # In a yard or aboard; with an existing train or not; with a new run or not.
 KINDS_OF_LABEL = 8
-MOST_OPTIONS = 32
+NEIGHBOURHOODS = 3  # of the paper's annealing
+MOST_OPERATORS = 64
 
 RULES = record(
     start_cost=float64,
@@ -21,12 +22,14 @@ RULES = record(
     imbalance_cost=float64,
     missed_car_cost=float64,
     cost_scale=float64,
-    legs_per_train=int64,
+    legs_per_train=int64,  # over its whole route
+    blocks_aboard=int64,  # on one link; under the strict reading the line above implies it
     legs_per_block=int64,
     work_per_train=int64,
     links_per_train=int64,
 )
-ARC = record(miles=float64, max_length=int64, max_weight=int64, head=int32, link=int32)
+# Trains are counted by track: a link, or each of its directions under the looser reading.
+ARC = record(miles=float64, max_length=int64, max_weight=int64, head=int32, track=int32)
 # One way to work a crew segment. Run ``r ^ 1`` is run ``r`` backwards.
 RUN = record(
     miles=float64,
@@ -107,9 +110,10 @@ PROGRESS = record(
     journal_size=int64,
     unsettled=int64,
     changed=int64,
+    assigned=int64,
+    failed_draws=int64,
     ruined=int64,
     focus_size=int64,  # 0: a ruin may begin anywhere
-    is_stuck=bool_,  # other searches have ended on the same plan, so long shots are worth trying
 )
 # What the insertion search pays for each thing, and what it may do.
 PRICES = record(
@@ -157,6 +161,7 @@ TUNING = record(
     split_rate=float64,
     discount_rate=float64,
     noise_rate=float64,
+    hoped_saving=float64,  # from joining a new train to another after the blocks are back
     empty_trains=bool_,
     joins=bool_,
     splice=bool_,
@@ -184,7 +189,7 @@ class State(Bundle):
     train_order = array_of(int32)  # the trains in use first
     route = array_of(POSITION, 2)
     cargo = array_of(LEG, 2)
-    spare_trains = array_of(int64)  # by link
+    spare_trains = array_of(int64)  # by track
     crew_balance = array_of(int32)  # by crew segment
 
     # Copies of trains: row t for train t of the best plan, one scratch row, then the journal.
@@ -203,6 +208,11 @@ class State(Bundle):
     cheapest = array_of(float64, 2)  # by kind of label at a station, and legs used
     cheapest_in = array_of(int64)  # the search that last wrote that row
     path = array_of(int32)
+
+    # The paper's heuristic.
+    assigned = array_of(int32)  # blocks, in the order of Step 1.3
+    draws = array_of(int32)  # each pair of a block and a neighbourhood; the failed ones first
+    best_label = array_of(int32)  # by station, in the search for an empty train
 
     # Ruin and recreate.
     tuning = one(TUNING)

@@ -1,6 +1,7 @@
-"""The four edits that every move is made of. Each keeps all totals and indices up to date.
+"""The four edits that every move is made of, and the plan's cost.
 
-They check no limit and write no journal: callers do both first.
+Each edit keeps all totals and indices up to date. It checks no limit and writes no journal: its
+caller sees to both.
 """
 
 from heuristics.compiling.compiler import entry_point, kernel
@@ -34,6 +35,25 @@ def total_cost(s: State) -> float:
 def imbalance_change(balance: int, step: int) -> int:
     """How the absolute value of a balance changes with a step of +1 or -1."""
     return 1 if balance * step >= 0 else -1
+
+
+@kernel
+def empty_run_cost(s: State, r: int) -> float:
+    """One more run's miles, and its effect on the crew imbalance."""
+    run = s.runs[r]
+    crew = imbalance_change(s.crew_balance[run.segment], run.direction)
+    return run.miles * s.rules.train_mile_cost + crew * s.rules.crew_cost
+
+
+@kernel
+def fits_aboard(s: State, t: int, position: int, b: int) -> bool:
+    """Whether a train has room for a block on the link that leaves this position."""
+    here, block = s.route[t, position], s.blocks[b]
+    return (
+        here.spare_length >= block.length
+        and here.spare_weight >= block.weight
+        and here.riders < s.rules.blocks_aboard
+    )
 
 
 @kernel
@@ -141,7 +161,7 @@ def _count_run(s: State, r: int, sign: int) -> None:
     run, totals = s.runs[r], s.totals
     totals.train_miles += sign * run.miles
     for index in range(run.first_arc, run.first_arc + run.links):
-        s.spare_trains[s.arcs[s.run_arcs[index]].link] -= sign
+        s.spare_trains[s.arcs[s.run_arcs[index]].track] -= sign
     totals.crew_imbalance += imbalance_change(s.crew_balance[run.segment], sign * run.direction)
     s.crew_balance[run.segment] += sign * run.direction
     # Along a train these cancel, except at its two ends.

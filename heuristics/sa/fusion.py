@@ -2,13 +2,12 @@
 
 from heuristics.compiling.compiler import entry_point, kernel
 from heuristics.engine.acceptance import settle_move
-from heuristics.insertion.limits import run_is_open
 from heuristics.plan.joining import join_next
 from heuristics.plan.journal import begin_move, scratch_row, shelve, tolerance, touch
 from heuristics.plan.state import NONE, State
-from heuristics.plan.surgery import new_train
-from heuristics.plan.trains import add_leg, append_run, clear_train, total_cost
+from heuristics.plan.trains import add_leg, clear_train, total_cost
 from heuristics.plan.visits import next_visit, train_and_position
+from heuristics.sa.empty_train import run_empty_train
 
 OPERATIONS = SAME_ROUTE, EMPTY_TRAIN, END_TO_START, INNER_ROUTE = 0, 1, 2, 3
 
@@ -70,6 +69,8 @@ def _can_host(s: State, host: int, offset: int, t: int) -> bool:
         here = s.route[host, offset + position]
         if length > here.spare_length or weight > here.spare_weight:
             return False
+        if here.riders + s.route[t, position].riders > s.rules.blocks_aboard:
+            return False
     return s.trains[host].legs + guest.legs <= s.rules.legs_per_train
 
 
@@ -87,39 +88,7 @@ def _hand_over(s: State, t: int, host: int, offset: int) -> None:
 
 @kernel
 def _balance_station(s: State, v: int) -> bool:
-    """An empty train from a station where too many end to one where too many start."""
     if s.stations[v].balance >= 0 or s.totals.trains == len(s.trains):
         return False
-    for end in range(len(s.stations)):
-        if s.stations[end].balance > 0 and _may_pay(s, v, end):
-            threshold = _begin_descent(s)
-            if settle_move(s, _run_empty(s, v, end), threshold):
-                return True
-    return False
-
-
-@kernel
-def _may_pay(s: State, v: int, end: int) -> bool:
-    rules = s.rules
-    most_saved = 2 * rules.imbalance_cost + 4 * rules.crew_cost
-    return s.distance[end, v] * rules.train_mile_cost + rules.start_cost < most_saved
-
-
-@kernel
-def _run_empty(s: State, v: int, end: int) -> bool:
-    """Follow open runs that bring ``end`` nearer, by the least detour."""
-    t = new_train(s)
-    while v != end:
-        station, chosen, least = s.stations[v], NONE, 0.0
-        for place in range(station.first_crossing, station.end_of_origins):
-            r = s.crossings[place].run
-            run = s.runs[r]
-            left = s.distance[end, run.destination]
-            nearer = left < s.distance[end, v] or run.destination == end
-            if nearer and (chosen == NONE or run.miles + left < least) and run_is_open(s, r, NONE):
-                chosen, least = r, run.miles + left
-        if chosen == NONE or s.trains[t].links + s.runs[chosen].links > s.rules.links_per_train:
-            return False
-        append_run(s, t, chosen)
-        v = s.runs[chosen].destination
-    return True
+    threshold = _begin_descent(s)
+    return settle_move(s, run_empty_train(s, v), threshold)

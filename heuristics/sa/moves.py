@@ -1,4 +1,4 @@
-"""The paper's Step 1.3 and its annealing with the neighbourhoods N1, N2 and N3."""
+"""The paper's annealing at one temperature, with the neighbourhoods N1, N2 and N3."""
 
 from math import inf
 
@@ -6,69 +6,55 @@ from heuristics.compiling.compiler import entry_point, kernel
 from heuristics.engine.acceptance import draw_threshold, settle_move
 from heuristics.engine.rng import below
 from heuristics.insertion.search import insert_block
-from heuristics.plan.journal import begin_move, keep_move, touched_train
-from heuristics.plan.state import NONE, State
+from heuristics.plan.journal import begin_move, touched_train, undo_move
+from heuristics.plan.state import NEIGHBOURHOODS, NONE, State
 from heuristics.plan.surgery import cut_train, unload_block
+from heuristics.sa.prices import set_paper_prices
 
-N1, N2, N3 = 0, 1, 2
-# Tie-breakers must add up to less than any real difference in miles.
-TIE = 1e-6
-
-
-@kernel
-def _set_paper_prices(s: State, b: int, existing: bool, new: bool, both: bool) -> float:
-    """Miles first, then the criteria of Steps 1.1.1 to 1.1.5, each far below the one before.
-
-    Returns the most that a shortest path can cost.
-    """
-    prices, block = s.prices, s.blocks[b]
-    shortest = s.distance[block.destination, block.origin]
-    unit = shortest if shortest > 0 else 1.0
-    prices.mile, prices.swap = 1.0, TIE * unit
-    prices.late_start, prices.early_end = prices.swap / 2, prices.swap / 4
-    prices.train_mile, prices.run = TIE / 400, TIE * unit / 1e7
-    prices.swap_factor = prices.start = prices.work = prices.crew = prices.imbalance = 0.0
-    prices.use_existing, prices.use_new, prices.use_both = existing, new, both
-    prices.splice, prices.skip_rate = False, 0.0
-    return shortest + (s.rules.legs_per_block + 1) * prices.swap
-
-
-@entry_point
-def assign_block(s: State, b: int) -> None:
-    """Step 1.3: existing trains along a shortest path; else new ones; else any way at all."""
-    begin_move(s)
-    for existing, new in ((True, False), (False, True)):
-        if insert_block(s, b, _set_paper_prices(s, b, existing, new, False)):
-            break
-    if s.blocks[b].legs == 0:
-        _set_paper_prices(s, b, True, True, False)
-        insert_block(s, b, inf)
-    keep_move(s)
+N1, N2, N3 = range(NEIGHBOURHOODS)
 
 
 @kernel
 def move_block(s: State, b: int, neighbourhood: int) -> bool:
     """Send a block another way. False if that neighbourhood has none."""
     begin_move(s)
-    for slot in range(s.blocks[b].legs):
-        s.trains[s.block_trains[b, slot]].barred_in = s.progress.move
     unload_block(s, b)
     old_trains = s.progress.journal_size
     for entry in range(old_trains):
         cut_train(s, touched_train(s, entry), NONE, True)
     for entry in range(s.progress.journal_size):
         s.trains[touched_train(s, entry)].barred_in = s.progress.move
-    _set_paper_prices(s, b, neighbourhood != N1, neighbourhood != N2, neighbourhood == N3)
+    set_paper_prices(s, b, neighbourhood != N1, neighbourhood != N2)
+    s.prices.use_both = neighbourhood == N3
     return insert_block(s, b, inf)
 
 
 @entry_point
-def paper_moves(s: State, count: int, temperature: float, cycle_length: int) -> int:
-    """Up to ``count`` moves, or until ``cycle_length`` in a row bring no new best plan."""
-    for done in range(count):
-        if s.progress.moves_since_best >= cycle_length:
-            return done
+def paper_moves(s: State, draws: int, temperature: float, cycle_length: int) -> int:
+    """Returns the moves made: a draw that finds no feasible neighbour is none.
+
+    Ends early once ``cycle_length`` moves in a row bring no new best plan, or all draws fail.
+    """
+    progress, moves = s.progress, 0
+    for _ in range(draws):
+        if progress.moves_since_best >= cycle_length or progress.failed_draws == len(s.draws):
+            break
         threshold = draw_threshold(s, temperature)
-        b = s.deliverable[below(s, len(s.deliverable))]
-        settle_move(s, move_block(s, b, below(s, 3)), threshold)
-    return count
+        place = progress.failed_draws + below(s, len(s.draws) - progress.failed_draws)
+        block, neighbourhood = divmod(s.draws[place], NEIGHBOURHOODS)
+        if move_block(s, s.deliverable[block], neighbourhood):
+            moves += 1
+            if settle_move(s, True, threshold):
+                progress.failed_draws = 0
+        else:
+            undo_move(s)
+            _set_aside(s, place)
+    return moves
+
+
+@kernel
+def _set_aside(s: State, place: int) -> None:
+    """A failed draw would fail again until the plan changes."""
+    first = s.progress.failed_draws
+    s.draws[first], s.draws[place] = s.draws[place], s.draws[first]
+    s.progress.failed_draws += 1

@@ -1,19 +1,27 @@
 """The paper's heuristic: construction, simulated annealing, FUSION. A baseline, kept faithful."""
 
-from collections import Counter
+import math
+from fractions import Fraction
 from functools import partial
 
-from heuristics.engine.cooling import PAPER_CYCLE_LENGTH, Cooling, temperature_count
+from heuristics.engine.cooling import (
+    PAPER_CYCLE_LENGTH,
+    Cooling,
+    FusionRow,
+    ScheduleRow,
+    temperature_count,
+)
 from heuristics.engine.team import Budget, Findings, Team, Watcher
 from heuristics.plan.journal import return_to_best
 from heuristics.plan.snapshots import best_snapshot
 from heuristics.plan.state import State
-from heuristics.sa import fusion
-from heuristics.sa.moves import assign_block, paper_moves
+from heuristics.sa.construction import assign_block, block_order
+from heuristics.sa.fusion import OPERATIONS, fuse
+from heuristics.sa.moves import paper_moves
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
 
-MOVES_PER_SLICE = 500
+DRAWS_PER_SLICE = 500
 NEVER = 2**62
 
 
@@ -26,21 +34,20 @@ def paper_annealing(
     watch: Watcher | None = None,
     cooling: Cooling | None = None,
 ) -> Findings:
-    """Each worker makes an independent run."""
+    """Each worker makes an independent run.
+
+    A budget with no number of moves that is not ``fitted`` gives the paper's own schedule.
+    """
     team = Team(rail, budget, seed, workers, initial, watch)
     if not initial:
         team.run(partial(_construct, team, block_order(rail)))
     team.start_clock()
-    team.run(partial(_anneal, team, cooling or Cooling()))
-    return team.findings()
-
-
-def block_order(rail: RailArrays) -> list[int]:
-    """Step 1.2: longer path, more blocks with the same ends, more cars, input order."""
-    ends = list(zip(rail.origin.tolist(), rail.destination.tolist()))
-    alike = Counter(ends)
-    blocks = (b for b in range(len(ends)) if rail.deliverable[b])
-    return sorted(blocks, key=lambda b: (-rail.block_miles[b], -alike[ends[b]], -rail.cars[b]))
+    annealing = _Annealing(team, cooling or Cooling())
+    team.run(annealing.run)
+    return team.findings()._replace(
+        schedule=tuple(row for rows in annealing.schedules for row in rows),
+        fusion=tuple(sorted(annealing.fusions)),
+    )
 
 
 def _construct(team: Team, order: list[int], worker: int, state: State) -> None:
@@ -49,21 +56,65 @@ def _construct(team: Team, order: list[int], worker: int, state: State) -> None:
             assign_block(state, block)
 
 
-def _anneal(team: Team, cooling: Cooling, worker: int, state: State) -> None:
-    shares_budget = team.budget.fitted or team.budget.moves is not None
-    cycle_length = int(cooling.cycle_length or (NEVER if shares_budget else PAPER_CYCLE_LENGTH))
-    levels = temperature_count(cooling)
-    size = max(1, min(MOVES_PER_SLICE, (team.budget.moves or NEVER) // levels))
-    level = 0
-    while (level := max(level, int(levels * team.used(worker)))) < levels:
-        count = int(min(size, team.moves_left(worker)))
-        temperature = cooling.start_temperature * cooling.factor**level
-        team.moves[worker] += paper_moves(state, count, float(temperature), cycle_length)
-        if state.progress.moves_since_best >= cycle_length:
-            state.progress.moves_since_best = 0
+class _Annealing:
+    """The paper's Algorithm 1. A *level* counts the temperatures from 0."""
+
+    def __init__(self, team: Team, cooling: Cooling) -> None:
+        self.team, self.cooling, self.levels = team, cooling, temperature_count(cooling)
+        is_shared = team.budget.fitted or team.budget.moves is not None
+        usual = NEVER if is_shared else PAPER_CYCLE_LENGTH
+        self.cycle_length = min(cooling.cycle_length or usual, NEVER)
+        self.schedules: list[list[ScheduleRow]] = [[] for _ in team.states]
+        self.fusions: list[FusionRow] = []
+
+    def run(self, worker: int, state: State) -> None:
+        level = 0
+        while (level := max(level, self._level_due(worker))) < self.levels:
+            if not _has_neighbours(state):
+                break
+            self._hold_temperature(worker, state, level)
             level += 1
-    team.kept.append(best_snapshot(state))
-    return_to_best(state)
-    for operation in fusion.OPERATIONS:
-        while not team.budget.clock.stopped and fusion.fuse(state, operation):
-            pass
+        self._fuse(worker, state)
+
+    def _level_due(self, worker: int) -> int:
+        """The temperatures share a budget equally. On the paper's schedule none falls due."""
+        team = self.team
+        used = team.used(worker)
+        if used < 1 and team.budget.moves and not team.budget.fitted:
+            return team.moves[worker] * self.levels // team.budget.moves
+        return int(self.levels * used)
+
+    def _last_move(self, level: int) -> int:
+        moves = self.team.budget.moves
+        return math.ceil(Fraction(moves * (level + 1), self.levels)) if moves else NEVER
+
+    def _hold_temperature(self, worker: int, state: State, level: int) -> None:
+        team, progress = self.team, state.progress
+        temperature = float(self.cooling.start_temperature * self.cooling.factor**level)
+        moves_before, accepted_before = team.moves[worker], progress.accepted
+        last_move = self._last_move(level)
+        progress.moves_since_best = 0
+        while (
+            progress.moves_since_best < self.cycle_length
+            and team.moves[worker] < last_move
+            and self._level_due(worker) <= level
+            and _has_neighbours(state)
+        ):
+            draws = min(DRAWS_PER_SLICE, last_move - team.moves[worker])
+            team.moves[worker] += paper_moves(state, draws, temperature, self.cycle_length)
+        if moves := team.moves[worker] - moves_before:
+            accepted, best = int(progress.accepted - accepted_before), float(progress.best_cost)
+            self.schedules[worker].append(ScheduleRow(worker, temperature, moves, accepted, best))
+
+    def _fuse(self, worker: int, state: State) -> None:
+        self.team.kept.append(best_snapshot(state))
+        return_to_best(state)
+        cost = float(state.progress.best_cost)
+        for operation in OPERATIONS:
+            while not self.team.budget.clock.stopped and fuse(state, operation):
+                pass
+        self.fusions.append(FusionRow(worker, cost, float(state.progress.best_cost)))
+
+
+def _has_neighbours(state: State) -> bool:
+    return state.progress.failed_draws < len(state.draws)

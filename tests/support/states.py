@@ -17,11 +17,11 @@ from tests.support.instances import small
 LINE = {"AB": 10, "BC": 10, "CD": 10}
 
 
-def state_of(instance, plan=None, seed=0):
+def state_of(instance, plan=None, seed=0, **tuning):
     plan = plan or Plan()
     tables = NetworkTables(RailArrays(instance), [plan])
     state = new_state(tables, seed)
-    Tuning().apply_to(state)
+    Tuning(**tuning).apply_to(state, instance.parameters)
     restore(state, from_plan(tables, plan))
     begin_move.py_func(state)
     return tables, state
@@ -42,6 +42,12 @@ def four_blocks_on_a_line(missed, seed=0):
 
 def taken(state):
     return sorted(state.ruined[: state.progress.ruined].tolist())
+
+
+def under_reading(instance, number):
+    """The four readings of rules 5 and 7, in turn."""
+    apart, aboard = divmod(number % 4, 2)
+    return instance.with_parameters(count_blocks_aboard=aboard, count_directions_apart=apart)
 
 
 def searched(search, instance, moves, **options):

@@ -5,8 +5,15 @@ Source: our own; a related removal, in which blocks are related by sharing a lin
 """
 
 from heuristics.compiling.compiler import kernel
+from heuristics.lns.start_costs import stop_to_start_ratio
 from heuristics.lns.taking import take
 from heuristics.plan.state import State
+from tdop_core.records import Parameters
+
+
+def weight(unit: Parameters) -> float:
+    """Emptying a link cuts a train in two, which seldom pays where starts are dear."""
+    return 0.2 + 0.8 * stop_to_start_ratio(unit)
 
 
 @kernel

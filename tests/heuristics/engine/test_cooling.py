@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from decimal import Decimal
 
 import pytest
 
@@ -30,3 +31,8 @@ def test_cooling_and_the_packages_load_without_numba():
     imports = "; ".join(f"import heuristics.{name}" for name in packages)
     code = f"import sys; {imports}; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_decimals_become_plain_numbers():
+    cooling = Cooling(factor=Decimal("0.5"), cycle_length=Decimal(20))
+    assert (repr(cooling.factor), repr(cooling.cycle_length)) == ("0.5", "20")

@@ -12,7 +12,7 @@ from tests.support.states import LINE, current_plan, plan_of, routes, state_of
 
 def inserted(instance, plan, bound=math.inf):
     """Insert the last block; the search's price must be the true change in cost."""
-    tables, state = state_of(instance, plan)
+    tables, state = state_of(instance, plan, join_hope=0)
     block, before = len(instance.blocks) - 1, total_cost(state)
     set_marginal_prices(state, block, 1.0)
     if insert_block(state, block, bound):
@@ -32,10 +32,6 @@ def test_it_rides_a_train_with_room_and_opens_one_without():
 def test_it_starts_a_train_from_inside_a_run():
     instance = small(LINE, "AD", [("BC", 5)], crew_imbalance_cost=0, train_imbalance_cost=0)
     assert inserted(instance, None) == (["ABCD"], (("t1", 1, 2),))
-
-
-def test_it_prices_a_round_trip_as_balanced():
-    assert inserted(small(LINE, "AD", [("BC", 5)]), None)[0] in (["ABCDCBA"], ["DCBABCD"])
 
 
 def test_it_extends_a_train_and_joins_the_front_of_another():
@@ -62,3 +58,24 @@ def test_two_new_runs_cannot_share_a_links_last_place():
 
 def test_a_path_dearer_than_the_bound_is_not_taken():
     assert inserted(small(LINE, "AB", [("AB", 5)]), None, bound=100.0) == ([], None)
+
+
+def test_it_prices_a_round_trip_as_balanced():
+    """Out and back by the same crew is balanced, so it costs a start, 60 miles, the block's 30
+    miles and two stops; one way would pay 600 + 2 x 1000 to save 300 + 75."""
+    instance = small(LINE, "AD", [("CB", 5)])
+    plan = plan_of([])
+    _, state = state_of(instance, plan, join_hope=0)
+    set_marginal_prices(state, 0, 1.0)
+    insert_block(state, 0, math.inf)
+    assert total_cost(state) == 400 + 600 + 5 * 0.75 * 30 + 2 * 350
+
+
+def test_a_block_is_never_aboard_twice_on_one_link():
+    """Only an empty return from C to B is left for N3's new train, so the block would ride from
+    B to C twice, with 120 cars where 100 fit."""
+    instance = small(LINE, "AB BC CD", [("AD", 60)], max_trains=1, count_directions_apart=1)
+    _, state = state_of(instance, plan_of(["AB BC CD"]))
+    set_marginal_prices(state, 0, 1.0)
+    state.prices.use_both, state.prices.splice = True, False
+    assert not insert_block(state, 0, math.inf)

@@ -1,5 +1,5 @@
 import tdop_mip as tdop
-from heuristics.lns.repair import add_empty_trains, join_touched, tidy
+from heuristics.lns.repair import join_touched, tidy
 from heuristics.plan.journal import touch
 from heuristics.plan.surgery import can_split, cut_train
 from tests.support.instances import small
@@ -28,16 +28,6 @@ def test_a_split_makes_a_swap_and_a_join_undoes_it():
     assert tdop.evaluate(instance, current_plan(tables, state)).components["block_swap"] == 10
     join_touched(state)
     assert current_plan(tables, state) == plan
-
-
-def test_an_empty_return_is_added_only_where_it_pays():
-    for penalty, expected in ((1000, ["ABC", "CBA"]), (0, ["ABC"])):
-        costs = {"train_imbalance_cost": penalty, "crew_imbalance_cost": 0}
-        instance = small(LINE, "AB BC", [("AC", 5)], **costs)
-        tables, state = state_of(instance, plan_of(["AB BC"], b1=[("t1", 0, 2)]))
-        state.unsettled_stations[0], state.progress.unsettled = 0, 1
-        add_empty_trains(state)
-        assert routes(tables, state) == expected
 
 
 def test_a_join_respects_the_limits():

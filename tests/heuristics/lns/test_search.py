@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 import tdop_mip as tdop
 from heuristics.lns.search import ruin_and_recreate
 from tests.support.states import searched
@@ -22,6 +24,7 @@ def test_lns_finds_an_empty_run_that_pays_only_by_joining_two_trains():
     )  # the optimum
 
 
+@pytest.mark.slow
 def test_lns_passes_the_papers_best_costs(ras_dir):
     assert tdop.solve("ras1", "lns", iterations=5000).cost < 1_999_315
     assert tdop.solve("ras2", "lns", iterations=5000).cost < 3_150_000

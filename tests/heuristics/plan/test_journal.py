@@ -4,9 +4,10 @@ import tdop_mip as tdop
 from heuristics.lns.moves import insert_greedily, lns_moves
 from heuristics.plan.snapshots import best_snapshot, to_plan
 from heuristics.plan.trains import total_cost
-from heuristics.sa.moves import assign_block, paper_moves
+from heuristics.sa.construction import assign_block
+from heuristics.sa.moves import paper_moves
 from tests.support.instances import random_instance
-from tests.support.states import current_plan, everything, state_of
+from tests.support.states import current_plan, everything, state_of, under_reading
 
 SEARCHES = {
     "lns": (insert_greedily, lambda state, temperature: lns_moves(state, 1, temperature)),
@@ -17,7 +18,7 @@ SEARCHES = {
 @pytest.mark.parametrize("method", SEARCHES)
 @pytest.mark.parametrize("seed", range(80))
 def test_a_kept_move_costs_what_the_evaluator_says_and_a_rejected_one_leaves_no_trace(method, seed):
-    instance = random_instance(seed)
+    instance = under_reading(random_instance(seed), seed)
     tables, state = state_of(instance, seed=seed)
     insert, move = SEARCHES[method]
     for block in tables.deliverable.tolist():

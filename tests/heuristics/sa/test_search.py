@@ -1,62 +1,65 @@
+"""The outer loop of the paper's Algorithm 1, and its log."""
+
 import pytest
 
 import tdop_mip as tdop
-from heuristics.sa import fusion
-from heuristics.sa.moves import N1, N2, N3, assign_block, move_block
-from heuristics.sa.search import block_order
+from heuristics.engine.cooling import Cooling
+from heuristics.engine.team import Budget
+from heuristics.lns.search import ruin_and_recreate
+from heuristics.sa.search import paper_annealing
+from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tests.support.instances import small
-from tests.support.states import LINE, current_plan, plan_of, routes, state_of
+from tests.support.states import LINE, searched
+
+# One train: a start 400, miles 100, car miles 37.5, a crew 600, two stations 2,000.
+LONE_BLOCK, COST = small(LINE, "AB", [("AB", 5)]), 3137.5
 
 
-def test_step_1_1_takes_the_papers_own_example():
-    """Of the crews ABC, BCD and AB, it is AB and BCD that carry a block from A to D."""
-    tables, state = state_of(small(LINE, "AC BD AB", [("AD", 5)]))
-    assign_block(state, 0)
-    assert current_plan(tables, state).trains[0].runs == (("A", "B"), ("B", "C", "D"))
+def test_the_papers_schedule_has_55_temperatures_of_1000_moves_where_nothing_improves():
+    found = searched(paper_annealing, LONE_BLOCK, None)
+    assert found.schedule == tuple((0, 30_000 * 0.9**n, 1000, 1000, COST) for n in range(55))
+    assert found.moves == 55_000
 
 
-def test_steps_1_2_and_1_3():
-    instance = small(LINE, "AB BC CD", [("AB", 9), ("BC", 1), ("BC", 2), ("AD", 1)])
-    assert block_order(RailArrays(instance)) == [3, 2, 1, 0]
-    tables, state = state_of(instance)
-    for block in (3, 2, 1, 0):
-        assign_block(state, block)
-    assert routes(tables, state) == ["ABCD"]
+def test_fusion_follows_the_annealing_in_every_worker():
+    """Its empty return costs 500 and saves 2,600; joining the two trains then saves a start of
+    400 for a work event of 350."""
+    found = searched(paper_annealing, LONE_BLOCK, 10, workers=2)
+    assert found.fusion == ((0, COST, COST - 2150), (1, COST, COST - 2150))
+    assert found.cost == COST - 2150
 
 
-@pytest.mark.parametrize(
-    ("neighbourhood", "expected"),
-    [(N1, ["AB", "ABC", "BC"]), (N2, ["AB", "BC"]), (N3, ["AB", "AB", "BC"])],
-)
-def test_the_three_neighbourhoods(neighbourhood, expected):
-    instance = small(LINE, "AB BC", [("AC", 5), ("AB", 5), ("BC", 5)])
-    plan = plan_of(["AB BC", "AB", "BC"], b1=[("t1", 0, 2)], b2=[("t2", 0, 1)], b3=[("t3", 0, 1)])
-    tables, state = state_of(instance, plan)
-    assert move_block(state, 0, neighbourhood)
-    assert routes(tables, state) in (expected, ["AB", "BC", "BC"] if neighbourhood == N3 else None)
+def test_the_four_parameters_set_the_schedule():
+    found = searched(paper_annealing, LONE_BLOCK, None, cooling=Cooling(1000, 100, 0.5, 50))
+    assert [row[1:3] for row in found.schedule] == [(1000, 50), (500, 50), (250, 50), (125, 50)]
 
 
-@pytest.mark.parametrize(
-    ("operation", "second", "expected"),
-    [
-        (fusion.SAME_ROUTE, "ABC", ["ABC"]),
-        (fusion.SAME_ROUTE, "BC", ["ABC", "BC"]),
-        (fusion.EMPTY_TRAIN, "CD", ["ABC", "CD", "DCBA"]),
-        (fusion.END_TO_START, "CD", ["ABCD"]),
-        (fusion.INNER_ROUTE, "BC", ["ABC"]),
-    ],
-)
-def test_the_four_fusions(operation, second, expected):
-    instance = small(LINE, "AC BC CD", [("AC", 5), (second[0] + second[-1], 5)])
-    plan = plan_of(["ABC", second], b1=[("t1", 0, 2)], b2=[("t2", 0, len(second) - 1)])
-    tables, state = state_of(instance, plan)
-    fusion.fuse(state, operation)
-    assert routes(tables, state) == expected
+@pytest.mark.parametrize(("moves", "shares"), [(2800, [700] * 4), (6, [2, 1, 2, 1]), (1, [1])])
+def test_the_temperatures_share_a_number_of_iterations_equally(moves, shares):
+    found = searched(paper_annealing, LONE_BLOCK, moves, cooling=Cooling(1000, 100, 0.5))
+    assert [row.moves for row in found.schedule] == shares
 
 
-def test_the_papers_cooling_ends_by_itself_and_follows_its_parameters(example):
-    cooling = tdop.Cooling(
-        start_temperature=1000, final_temperature=100, factor=0.5, cycle_length=50
-    )
-    assert 4 * 50 <= tdop.solve(example, "sa", cooling=cooling, workers=1).moves < 1000
+def test_the_log_adds_up_and_its_best_cost_never_rises():
+    found = searched(paper_annealing, tdop.generate(10, 20), 5000, workers=2)
+    for worker, before, after in found.fusion:
+        rows = [row for row in found.schedule if row.worker == worker]
+        costs = [row.best_cost for row in rows]
+        assert sum(row.moves for row in rows) == 5000
+        assert costs == sorted(costs, reverse=True)
+        assert after <= before == pytest.approx(costs[-1])
+    assert min(row.cost_after for row in found.fusion) == found.cost
+
+
+@pytest.mark.parametrize(("seconds", "moves"), [(1e9, None), (float("inf"), None), (1e9, 10**12)])
+def test_it_ends_at_once_where_no_neighbour_is_feasible(seconds, moves):
+    """Two blocks share the only train that the link allows."""
+    rail = RailArrays(small(LINE, "AB", [("AB", 5), ("AB", 5)], max_trains=1))
+    found = paper_annealing(rail, Budget(Clock(seconds), moves, fitted=seconds == 1e9))
+    assert (found.moves, found.schedule, found.cost) == (0, (), COST + 37.5)
+
+
+def test_lns_has_no_schedule():
+    found = searched(ruin_and_recreate, LONE_BLOCK, 10)
+    assert (found.schedule, found.fusion) == ((), ())

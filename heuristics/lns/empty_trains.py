@@ -1,0 +1,119 @@
+"""Empty trains of one or two runs, from and to the stations that a move has unsettled.
+
+An empty train seldom pays for a start of its own, so its worth depends on the trains it can join.
+"""
+
+from heuristics.compiling.compiler import kernel
+from heuristics.insertion.limits import both_are_open, run_is_open
+from heuristics.plan.joining import join_trains
+from heuristics.plan.journal import tolerance
+from heuristics.plan.state import NONE, State
+from heuristics.plan.surgery import new_train
+from heuristics.plan.trains import append_run, empty_run_cost, imbalance_change
+from heuristics.plan.visits import next_visit, train_and_position
+
+
+@kernel
+def add_empty_trains(s: State) -> None:
+    """Add and join them while that saves anything. Trains that meet should be joined first."""
+    index = 0
+    while index < s.progress.unsettled and s.totals.trains < len(s.trains):
+        t = _add_empty_train(s, s.unsettled_stations[index])
+        if t == NONE:
+            index += 1
+            continue
+        links = s.trains[t].links
+        _, front, back = _best_joins(s, s.route[t, 0].station, s.route[t, links].station, links, t)
+        if back != NONE:
+            join_trains(s, t, back)
+        if front != NONE:
+            join_trains(s, front, t)
+
+
+@kernel
+def _add_empty_train(s: State, v: int) -> int:
+    """The best train into ``v`` if it lacks trains, else out of it; NONE if none saves anything.
+
+    Runs are listed outward from ``v``, and turned round for a train into it.
+    """
+    rules, station = s.rules, s.stations[v]
+    inbound = station.balance > 0
+    flip, step = int(inbound), -1 if inbound else 1
+    # At best the train bridges two others and saves a start. Only the promising get a true price.
+    fixed = rules.imbalance_cost * imbalance_change(station.balance, step) - rules.start_cost
+    least, near, far = -tolerance(s), NONE, NONE
+    for place in range(station.first_crossing, station.end_of_origins):
+        r = s.crossings[place].run
+        middle = s.stations[s.runs[r].destination]
+        cost = fixed + empty_run_cost(s, r ^ flip)
+        whole = cost + rules.imbalance_cost * imbalance_change(middle.balance, -step)
+        if whole < least:
+            whole += _joined_price(s, r, r, inbound) + rules.start_cost
+        if whole < least and run_is_open(s, r ^ flip, NONE):
+            least, near, far = whole, r, NONE
+        if station.balance == 0:
+            continue
+        for onward in range(middle.first_crossing, middle.end_of_origins):
+            second = s.crossings[onward].run
+            if s.stations[s.runs[second].destination].balance * step > 0:
+                whole = cost + empty_run_cost(s, second ^ flip) - rules.imbalance_cost
+                if whole < least:
+                    whole += _joined_price(s, r, second, inbound) + rules.start_cost
+                if whole < least and both_are_open(s, r ^ flip, second ^ flip):
+                    least, near, far = whole, r, second
+    if near == NONE:
+        return NONE
+    t = new_train(s)
+    for r in (far, near) if inbound else (near, far):
+        if r != NONE:
+            append_run(s, t, r ^ flip)
+    return t
+
+
+@kernel
+def _joined_price(s: State, near: int, far: int, inbound: bool) -> float:
+    v, w = s.runs[near].origin, s.runs[far].destination
+    links = s.runs[near].links + (s.runs[far].links if far != near else 0)
+    return _best_joins(s, w if inbound else v, v if inbound else w, links, NONE)[0]
+
+
+@kernel
+def _best_joins(s: State, origin: int, end: int, links: int, t: int) -> tuple[float, int, int]:
+    """An empty train's cost in starts and stops, with the trains to join before and after it."""
+    rules = s.rules
+    front, front_stop = _lightest_train(s, origin, True, links, t)
+    back, back_stop = _lightest_train(s, end, False, links, t)
+    best = rules.start_cost, NONE, NONE
+    if front != NONE and front_stop * rules.work_cost < best[0]:
+        best = front_stop * rules.work_cost, front, NONE
+    if back != NONE and back_stop * rules.work_cost < best[0]:
+        best = back_stop * rules.work_cost, NONE, back
+    if front != NONE and back != NONE and front != back:
+        first, second, stops = s.trains[front], s.trains[back], front_stop + back_stop
+        if (
+            first.work + second.work + stops <= rules.work_per_train
+            and first.legs + second.legs <= rules.legs_per_train
+            and first.links + second.links + links <= rules.links_per_train
+            and stops * rules.work_cost - rules.start_cost < best[0]
+        ):
+            best = stops * rules.work_cost - rules.start_cost, front, back
+    return best
+
+
+@kernel
+def _lightest_train(s: State, v: int, ends: bool, links: int, other_than: int) -> tuple[int, int]:
+    """Of the trains that end here, or start, and can be lengthened, the one with the least work.
+
+    Also returns the work events that lengthening it adds.
+    """
+    found, found_stop, least = NONE, 0, s.rules.work_per_train + 1
+    visit = s.stations[v].first_visit
+    while visit != NONE:
+        t, position = train_and_position(visit)
+        train = s.trains[t]
+        if position == (train.links if ends else 0) and t != other_than:
+            stop = int(s.route[t, position].events > 0)
+            if train.work + stop < least and train.links + links <= s.rules.links_per_train:
+                found, found_stop, least = t, stop, train.work + stop
+        visit = next_visit(s, visit)
+    return found, found_stop

@@ -1,0 +1,102 @@
+"""The paper's Step 1: a first plan, block by block."""
+
+from collections import Counter
+from math import inf
+
+from heuristics.compiling.compiler import entry_point, kernel
+from heuristics.insertion.search import insert_block
+from heuristics.plan.journal import begin_move, keep_move, touch, undo_move
+from heuristics.plan.state import NONE, State
+from heuristics.plan.trains import add_leg, fits_aboard
+from heuristics.sa.prices import set_paper_prices
+from tdop_core.rail_arrays import RailArrays
+
+ROUNDING = 1e-9  # of a sum of miles
+
+
+def block_order(rail: RailArrays) -> list[int]:
+    """Step 1.2: longer path, more blocks with the same ends, more cars, input order."""
+    ends = list(zip(rail.origin.tolist(), rail.destination.tolist()))
+    alike = Counter(ends)
+    blocks = (b for b in range(len(ends)) if rail.deliverable[b])
+    # Equal paths must tie, in whatever order their miles were added up.
+    miles = [float(f"{path:.12g}") for path in rail.block_miles]
+    return sorted(blocks, key=lambda b: (-miles[b], -alike[ends[b]], -rail.cars[b]))
+
+
+@entry_point
+def assign_block(s: State, b: int) -> None:
+    """Step 1.3: with one earlier block; else on the new trains of Step 1.1; else any way at all."""
+    begin_move(s)
+    if not (_join_earlier_block(s, b) or insert_block(s, b, set_paper_prices(s, b, False, True))):
+        set_paper_prices(s, b, True, True)
+        insert_block(s, b, inf)
+    keep_move(s)
+    s.assigned[s.progress.assigned] = b
+    s.progress.assigned += 1
+
+
+@kernel
+def _join_earlier_block(s: State, b: int) -> bool:
+    for index in range(s.progress.assigned):
+        if _ride_with(s, b, s.assigned[index]):
+            return True
+        if s.blocks[b].legs > 0:
+            undo_move(s)
+            begin_move(s)
+    return False
+
+
+@kernel
+def _ride_with(s: State, b: int, guide: int) -> bool:
+    """Follow ``guide`` leg by leg, along a shortest path of ``b``. May fail part of the way."""
+    block, at = s.blocks[b], s.blocks[guide].origin
+    miles_left = s.distance[block.destination, block.origin] * (1 + ROUNDING)
+    for _ in range(s.blocks[guide].legs):
+        t, first, last = _leg_from(s, guide, at)
+        at = s.route[t, last].station
+        board = first if block.legs > 0 else _position_of(s, t, block.origin, first, last - 1)
+        if board == NONE:
+            continue
+        arrival = _position_of(s, t, block.destination, board + 1, last)
+        alight = last if arrival == NONE else arrival
+        miles_left -= s.route[t, alight].miles - s.route[t, board].miles
+        v = s.route[t, alight].station
+        strays = v == block.origin or s.distance[block.destination, v] > miles_left
+        if strays or not _can_carry(s, t, b, board, alight):
+            return False
+        touch(s, t)
+        add_leg(s, t, b, board, alight)
+        if s.trains[t].work > s.rules.work_per_train:
+            return False
+        if arrival != NONE:
+            return True
+    return False
+
+
+@kernel
+def _leg_from(s: State, b: int, v: int) -> tuple[int, int, int]:
+    """The train and the two positions of the leg on which a block leaves a station."""
+    for slot in range(s.blocks[b].legs):
+        t = s.block_trains[b, slot]
+        for index in range(s.trains[t].legs):
+            leg = s.cargo[t, index]
+            if leg.block == b and s.route[t, leg.board].station == v:
+                return t, leg.board, leg.alight
+    return NONE, NONE, NONE
+
+
+@kernel
+def _position_of(s: State, t: int, v: int, first: int, last: int) -> int:
+    for position in range(first, last + 1):
+        if s.route[t, position].station == v:
+            return position
+    return NONE
+
+
+@kernel
+def _can_carry(s: State, t: int, b: int, board: int, alight: int) -> bool:
+    for position in range(board, alight):
+        if not fits_aboard(s, t, position, b):
+            return False
+    return s.trains[t].legs < s.rules.legs_per_train

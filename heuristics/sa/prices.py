@@ -1,0 +1,26 @@
+"""The paper ranks routes by a list of criteria. Here they are prices for the insertion search."""
+
+from heuristics.compiling.compiler import kernel
+from heuristics.plan.state import State
+
+# Tie-breakers must add up to less than any real difference in miles.
+TIE = 1e-6
+
+
+@kernel
+def set_paper_prices(s: State, b: int, existing: bool, new: bool) -> float:
+    """Miles first, then the criteria of Steps 1.1.1 to 1.1.5, each far below the one before.
+
+    ``existing`` and ``new`` say which trains may be used. Returns the most that a shortest
+    path can cost.
+    """
+    prices, block = s.prices, s.blocks[b]
+    shortest = s.distance[block.destination, block.origin]
+    unit = shortest if shortest > 0 else 1.0
+    prices.mile, prices.swap = 1.0, TIE * unit
+    prices.late_start, prices.early_end = prices.swap / 2, prices.swap / 4
+    prices.train_mile, prices.run = TIE / 400, TIE * unit / 1e7
+    prices.swap_factor = prices.start = prices.work = prices.crew = prices.imbalance = 0.0
+    prices.use_existing, prices.use_new, prices.use_both = existing, new, False
+    prices.splice, prices.skip_rate = False, 0.0
+    return shortest + (s.rules.legs_per_block + 1) * prices.swap
