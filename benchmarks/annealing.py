@@ -8,15 +8,15 @@ from measure import compile_first, print_table, run_json
 
 import tdop_mip as tdop
 
-PAPER_RECORDS = {"ras1": 1_999_315, "ras2": 3_155_267}
+PAPER_BEST = {"ras1": 1_999_315, "ras2": 3_155_267}
 
 
 def one_run(name: str, method: str, seconds: str, seed: str) -> None:
     result = tdop.solve(name, method, time_limit=float(seconds), seed=int(seed))
     stage = result.stages[-1].seconds
-    passed = [m.seconds for m in result._moments if m.cost < PAPER_RECORDS[name]]
-    record = min(passed, default=None)
-    print(json.dumps({"cost": result.cost, "rate": result.moves / stage, "record": record}))
+    passed = [m.seconds for m in result.moments if m.cost < PAPER_BEST[name]]
+    first = min(passed, default=None)
+    print(json.dumps({"cost": result.cost, "rate": result.moves / stage, "passed": first}))
 
 
 def main() -> None:
@@ -31,12 +31,12 @@ def main() -> None:
         return
     compile_first()
     rows = []
-    for name in PAPER_RECORDS:
+    for name in PAPER_BEST:
         for method in options.methods.split(","):
             command = (__file__, "--one-run", name, method, options.seconds)
             runs = [run_json(*command, seed) for seed in range(options.seeds)]
             costs = [run["cost"] for run in runs]
-            records = [run["record"] for run in runs if run["record"] is not None]
+            passed = [run["passed"] for run in runs if run["passed"] is not None]
             rows.append(
                 {
                     "instance": name,
@@ -47,8 +47,8 @@ def main() -> None:
                     "moves a second": round(mean(run["rate"] for run in runs), -3),
                     "peak MB": max(run["megabytes"] for run in runs),
                     "longest process, s": max(run["wall"] for run in runs),
-                    "runs below the record": len(records),
-                    "median s to the record": round(median(records), 2) if records else None,
+                    "runs below the paper's best": len(passed),
+                    "median s to pass it": round(median(passed), 2) if passed else None,
                 }
             )
     print_table(rows)

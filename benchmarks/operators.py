@@ -8,6 +8,7 @@ from measure import compile_first, print_table
 
 import tdop_mip as tdop
 from heuristics.engine.team import Budget
+from heuristics.lns.operator_table import OPERATORS
 from heuristics.lns.search import ruin_and_recreate
 from heuristics.lns.tuning import Tuning
 from tdop_core.clock import Clock
@@ -32,14 +33,14 @@ INSTANCES = {
 }
 LEFT_OUT = {
     "nothing": Tuning(),
-    "ruin by link": Tuning(left_out=("link_riders",)),
-    "ruin by station": Tuning(left_out=("stopping_blocks",)),
+    **{name: Tuning(left_out=(name,)) for name in OPERATORS},
     "splitting": Tuning(split_rate=0),
     "discounts": Tuning(discount_rate=0),
     "price noise": Tuning(noise_rate=0),
     "hoping for joins": Tuning(join_hope=0),
     "extending trains": Tuning(splice=False),
     "empty trains": Tuning(empty_trains=False),
+    "hopeful empty trains": Tuning(hopeful_rate=0),
     "joining": Tuning(joins=False),
     "grafting": Tuning(graft_share=0),
 }

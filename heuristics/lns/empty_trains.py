@@ -14,11 +14,24 @@ from heuristics.plan.visits import next_visit, train_and_position
 
 
 @kernel
-def add_empty_trains(s: State) -> None:
-    """Add and join them while that saves anything. Trains that meet should be joined first."""
+def add_hopeful_empties(s: State) -> None:
+    """Before joining, at a guessed price: a join will trade the start for a stop or for nothing.
+
+    This finds trains that pay only together, but it is a poor guess where starts are dear.
+    """
+    price, index = min(s.rules.start_cost, s.rules.work_cost) / 2, 0
+    while index < s.progress.unsettled and s.totals.trains < len(s.trains):
+        if _add_empty_train(s, s.unsettled_stations[index], price, False) == NONE:
+            index += 1
+
+
+@kernel
+def add_sure_empties(s: State) -> None:
+    """After joining: each is priced with the joins that the limits allow, and makes them."""
     index = 0
     while index < s.progress.unsettled and s.totals.trains < len(s.trains):
-        t = _add_empty_train(s, s.unsettled_stations[index])
+        # At best it bridges two trains and saves a start. Only the promising get a true price.
+        t = _add_empty_train(s, s.unsettled_stations[index], -s.rules.start_cost, True)
         if t == NONE:
             index += 1
             continue
@@ -31,7 +44,7 @@ def add_empty_trains(s: State) -> None:
 
 
 @kernel
-def _add_empty_train(s: State, v: int) -> int:
+def _add_empty_train(s: State, v: int, start_price: float, is_sure: bool) -> int:
     """The best train into ``v`` if it lacks trains, else out of it; NONE if none saves anything.
 
     Runs are listed outward from ``v``, and turned round for a train into it.
@@ -39,16 +52,15 @@ def _add_empty_train(s: State, v: int) -> int:
     rules, station = s.rules, s.stations[v]
     inbound = station.balance > 0
     flip, step = int(inbound), -1 if inbound else 1
-    # At best the train bridges two others and saves a start. Only the promising get a true price.
-    fixed = rules.imbalance_cost * imbalance_change(station.balance, step) - rules.start_cost
+    fixed = start_price + rules.imbalance_cost * imbalance_change(station.balance, step)
     least, near, far = -tolerance(s), NONE, NONE
     for place in range(station.first_crossing, station.end_of_origins):
         r = s.crossings[place].run
         middle = s.stations[s.runs[r].destination]
         cost = fixed + empty_run_cost(s, r ^ flip)
         whole = cost + rules.imbalance_cost * imbalance_change(middle.balance, -step)
-        if whole < least:
-            whole += _joined_price(s, r, r, inbound) + rules.start_cost
+        if whole < least and is_sure:
+            whole += _joined_price(s, r, r, inbound) - start_price
         if whole < least and run_is_open(s, r ^ flip, NONE):
             least, near, far = whole, r, NONE
         if station.balance == 0:
@@ -57,8 +69,8 @@ def _add_empty_train(s: State, v: int) -> int:
             second = s.crossings[onward].run
             if s.stations[s.runs[second].destination].balance * step > 0:
                 whole = cost + empty_run_cost(s, second ^ flip) - rules.imbalance_cost
-                if whole < least:
-                    whole += _joined_price(s, r, second, inbound) + rules.start_cost
+                if whole < least and is_sure:
+                    whole += _joined_price(s, r, second, inbound) - start_price
                 if whole < least and both_are_open(s, r ^ flip, second ^ flip):
                     least, near, far = whole, r, second
     if near == NONE:

@@ -2,8 +2,9 @@
 
 from heuristics.compiling.compiler import entry_point, kernel
 from heuristics.engine.acceptance import draw_threshold, settle_move
+from heuristics.engine.rng import uniform
 from heuristics.insertion.search import insert_block
-from heuristics.lns.empty_trains import add_empty_trains
+from heuristics.lns.empty_trains import add_hopeful_empties, add_sure_empties
 from heuristics.lns.recreate import recreate, set_marginal_prices
 from heuristics.lns.repair import join_touched, tidy
 from heuristics.lns.ruin import ruin
@@ -34,11 +35,20 @@ def ruin_and_recreate(s: State, threshold: float) -> bool:
     if not recreate(s, threshold - penalties + tuning.hoped_saving):
         return False
     tidy(s, 0.0)
+    _repair(s)
+    return True
+
+
+@kernel
+def _repair(s: State) -> None:
+    tuning = s.tuning
+    is_hopeful = uniform(s) < tuning.hopeful_rate
+    if tuning.empty_trains and is_hopeful:
+        add_hopeful_empties(s)
     if tuning.joins:
         join_touched(s)
-    if tuning.empty_trains:
-        add_empty_trains(s)
-    return True
+    if tuning.empty_trains and not is_hopeful:
+        add_sure_empties(s)
 
 
 @entry_point

@@ -19,7 +19,9 @@ class Tuning:
     cold: float = 0.025
     left_out: tuple[str, ...] = ()  # ruin operators, by file name
     missed_rate: float = 0.1
-    split_rate: float = 0.6  # where a start costs no more than a stop; less where it is dearer
+    # These two hold where a start costs no more than a stop, and fall as it gets dearer.
+    split_rate: float = 0.6
+    hopeful_rate: float = 0.9
     discount_rate: float = 0.6
     noise_rate: float = 0.08
     join_hope: float = 0.9  # how much of a join's saving a new train counts on
@@ -42,6 +44,7 @@ class Tuning:
         size = int(RUINED_PER_PLACE * unit.max_blocks_per_train)
         tuning.most_ruined = min(max(size, MOST_RUINED[0]), MOST_RUINED[1])
         tuning.split_rate = self.split_rate * stop_to_start_ratio(unit)
+        tuning.hopeful_rate = self.hopeful_rate * stop_to_start_ratio(unit)
         tuning.hoped_saving = self.join_hope * start_surplus(unit) if unit.max_work_events else 0.0
         weights = [
             0.0 if name in self.left_out else operator_weight(module, unit)

@@ -161,6 +161,7 @@ TUNING = record(
     split_rate=float64,
     discount_rate=float64,
     noise_rate=float64,
+    hopeful_rate=float64,
     hoped_saving=float64,  # from joining a new train to another after the blocks are back
     empty_trains=bool_,
     joins=bool_,
