@@ -149,7 +149,9 @@ class _Search:
             share = HOST_SHARE * (1 - used) / (1 - began)
             eligible = max(len(workers), math.ceil(share * len(self.population)))
             hosts = dict(zip(workers, self.rngs[0].sample(range(eligible), len(workers))))
-            until = min(1.0, used + MOVES_PER_ROUND / max(self.moves_per_worker, 1))
+            # No short last round: one worker's overrun would end it before the others' last moves.
+            step = MOVES_PER_ROUND / max(self.moves_per_worker, 1)
+            until = used + step if used + 1.25 * step < 1 else 1.0
             self.team.run(partial(self._improve, hosts, tuple(self.population), until), workers)
 
     def _improve(
