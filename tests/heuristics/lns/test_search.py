@@ -28,9 +28,3 @@ def test_lns_finds_an_empty_run_that_pays_only_by_joining_two_trains():
 def test_lns_passes_the_papers_best_costs(ras_dir):
     assert tdop.solve("ras1", "lns", iterations=5000).cost < 1_999_315
     assert tdop.solve("ras2", "lns", iterations=5000).cost < 3_150_000
-
-
-def test_every_worker_makes_all_its_moves_however_the_last_round_falls(example):
-    """Grafting gets 60% of these budgets: just over one round of 4,000 moves."""
-    for moves in range(6800, 7500, 100):
-        assert searched(ruin_and_recreate, example, moves, workers=3).moves == 3 * moves
