@@ -12,8 +12,9 @@ from pathlib import Path
 import networkx as nx
 
 FOLDERS = "tdop_core tdop_solver heuristics lower_bounds tdop_mip tests benchmarks"
-# Documented parts of other libraries.
+# Documented parts of the standard library, and the internals of numba that the kernels rely on.
 NOT_PRIVATE = {"_asdict", "_field_defaults", "_fields", "_make", "_replace", "_exit"}
+NOT_PRIVATE |= {"_cache", "_getvalue", "_rebuild", "_reduce"}
 
 
 def is_private(name: str) -> bool:

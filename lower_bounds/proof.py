@@ -1,7 +1,7 @@
 """From a solver's floating-point figure to a bound that we stand by, and to a proof."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
 
 from tdop_core.exact_numbers import as_fraction
@@ -11,28 +11,34 @@ ROUNDING = 1e-13  # of the value itself, for sums of floats
 SOLVER_NOISE = 1e-6  # of the cost of a run: a thousand times HiGHS's gap and row tolerances
 
 
+def cost_quantum(rail: RailArrays) -> Fraction:
+    """Every plan's cost is a multiple of this."""
+    unit = rail.parameters
+    miles, cars = _divisor(rail.miles[rail.crewed].tolist()), _divisor(rail.cars.tolist())
+    steps = [
+        as_fraction(unit.train_start_cost),
+        as_fraction(unit.work_event_cost),
+        as_fraction(unit.crew_imbalance_cost),
+        as_fraction(unit.train_imbalance_cost),
+        as_fraction(unit.train_mile_cost) * miles,
+        as_fraction(unit.car_mile_cost) * miles * cars,
+        as_fraction(unit.missed_car_cost) * cars,
+        _divisor(rail.swap_cost.tolist()),
+    ]
+    return _common_divisor(steps) or Fraction(1)
+
+
 class Certifier:
     """Takes a safety margin off a bound, then rounds it up to a cost that a plan could have."""
 
     def __init__(self, rail: RailArrays) -> None:
         unit = rail.parameters
-        miles, cars = _divisor(rail.miles[rail.crewed].tolist()), _divisor(rail.cars.tolist())
-        steps = [
-            as_fraction(unit.train_start_cost),
-            as_fraction(unit.work_event_cost),
-            as_fraction(unit.crew_imbalance_cost),
-            as_fraction(unit.train_imbalance_cost),
-            as_fraction(unit.train_mile_cost) * miles,
-            as_fraction(unit.car_mile_cost) * miles * cars,
-            as_fraction(unit.missed_car_cost) * cars,
-            _divisor(rail.swap_cost.tolist()),
-        ]
-        # Every plan's cost is a multiple of this.
-        self.quantum = _common_divisor(steps) or Fraction(1)
+        self.quantum = cost_quantum(rail)
         self.noise = SOLVER_NOISE * rail.cost_scale
         shortest = rail.miles[rail.miles > 0].min(initial=math.inf)
         prices = [
-            *map(float, steps[:4]),
+            *(unit.train_start_cost, unit.work_event_cost),
+            *(unit.crew_imbalance_cost, unit.train_imbalance_cost),
             unit.missed_car_cost,
             *rail.swap_cost.tolist(),
             *(shortest * rate for rate in (unit.train_mile_cost, unit.car_mile_cost) if rate),
@@ -44,19 +50,6 @@ class Certifier:
             return 0.0
         safe = Fraction(value) - Fraction(ROUNDING * value + from_solver * self.noise)
         return max(0.0, float(math.ceil(safe / self.quantum) * self.quantum))
-
-    def reporter(self, report: Callable[[float], None]) -> Callable[[float], None]:
-        """Takes a solver's bounds, and passes on those that are better once certified."""
-        last_value, best = 0.0, 0.0
-
-        def take(value: float) -> None:
-            nonlocal last_value, best
-            if value > last_value:
-                last_value = value
-                if (certified := self.certify(value)) > best:
-                    report(best := certified)
-
-        return take
 
     def proves(self, bound: float, cost: float) -> bool:
         """Whether a certified bound shows a plan to be optimal.

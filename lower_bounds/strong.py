@@ -1,78 +1,65 @@
-"""The `lp` and `mip` bounds: a quick relaxation first, then the richest that time allows."""
+"""The `lp` and `mip` bounds: the relaxation's LP with cuts, and then branching where it pays."""
 
-import math
 from collections.abc import Callable
-from typing import NamedTuple
 
-from lower_bounds.block_arcs import BlockArcs, block_arcs
+from lower_bounds.certificate.format import Certificate
+from lower_bounds.certificate.writing import certificate_of
 from lower_bounds.proof import Certifier
-from lower_bounds.relaxation import Relaxation
+from lower_bounds.rounds import Rounds
 from lower_bounds.simple import simple_bound
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tdop_solver.highs import NO_HEURISTICS, Highs
+from tdop_solver.linear import Floats
 
-
-class Size(NamedTuple):
-    """The largest detours of a block's arcs, and of those whose turns are modelled."""
-
-    reach: float
-    turn_reach: float
-
-
-COMPLETE = Size(math.inf, math.inf)
-RICHEST_FIRST = (Size(2.5, 0.8), Size(2, 0.5), Size(1.5, 0.3), Size(1.25, 0.1), Size(1, 1e-9))
-WITHOUT_TURNS = Size(1.25, -1)
-MOST_FLOWS = 600_000
-MOST_WORK_FOR_COMPLETE = 6_000
-# HiGHS gets through the root node, where nearly all of the bound is won, at about this rate.
-WORK_PER_SECOND = 1_300
-WORK_PER_TURN = 4
+# HiGHS starts afresh, and passes our LP's bound after about this long at so many coefficients.
+ROOT_SECONDS, ROOT_SIZE, ROOT_GROWTH = 7.0, 200_000, 1.9
 
 
 def strong_bound(
     rail: RailArrays,
     clock: Clock,
     integer: bool,
-    on_bound: Callable[[float], None] = lambda bound: None,
+    on_bound: Callable[[float, str], None] = lambda bound, source: None,
     on_note: Callable[[str], None] = lambda note: None,
+    on_certificate: Callable[[Certificate], None] | None = None,
 ) -> float:
     """The best proven bound when the clock runs out. Each better one is reported as it comes."""
-    found = [simple_bound(rail)]
-    if not rail.deliverable.any():
-        return found[0]
+    certifier, best = Certifier(rail), simple_bound(rail)
 
-    def keep(bound: float) -> None:
-        found.append(bound)
-        on_bound(bound)
+    def report(value: float, source: str = "mip") -> None:
+        nonlocal best
+        if value > best and (certified := certifier.certify(value)) > best:
+            on_bound(best := certified, source)
 
-    report = Certifier(rail).reporter(keep)
+    def report_lp(value: float, duals: Floats) -> None:
+        if on_certificate:
+            on_certificate(certificate_of(rounds, duals, certifier.certify(value)))
+        report(value, "lp")
 
-    def solver(size: Size) -> Highs:
-        problem = Relaxation(rail, arcs.within(rail, size.reach), size.turn_reach).problem
-        return Highs(problem, rail.cost_scale, **({} if size == COMPLETE else NO_HEURISTICS))
+    rounds = Rounds(rail, on_bound=report_lp)
+    rounds.tighten(clock)
+    root = ROOT_SECONDS * (rounds.problem.matrix.nnz / ROOT_SIZE) ** ROOT_GROWTH
+    if integer and root < clock.remaining / 1.5:
+        _branch(rounds, clock, report)
+        return best
+    if integer:
+        on_note("the bound is the LP's, as branching cannot pay in the time given")
+    rounds.polish(clock)
+    return best
 
-    blocks = int(rail.deliverable.sum())
-    is_tiny = blocks * int(rail.crewed.sum()) * (1 + WORK_PER_TURN) <= MOST_WORK_FOR_COMPLETE
-    arcs = block_arcs(rail, (COMPLETE if is_tiny else RICHEST_FIRST[0]).reach, MOST_FLOWS // blocks)
-    report(solver(WITHOUT_TURNS).solve_lp(clock).bound)
-    size = (
-        COMPLETE if is_tiny else _richest(arcs, min(clock.remaining, math.inf if integer else 40))
-    )
-    if size is None:
-        on_note("the rows for turns were left out, as they cannot pay in the time given")
-    if not clock.expired and (size or integer):
-        highs = solver(size or WITHOUT_TURNS)
-        outcome = highs.solve_mip(clock, on_bound=report) if integer else highs.solve_lp(clock)
+
+def _branch(rounds: Rounds, clock: Clock, report: Callable[[float], None]) -> None:
+    """If the MIP is solved with a block beyond its reach, a longer reach raises the bound."""
+    while not clock.expired:
+        highs = Highs(rounds.problem, rounds.rail.cost_scale, **NO_HEURISTICS)
+        outcome = highs.solve_mip(clock, on_bound=report)
         if outcome.reason == "infeasible":
             raise RuntimeError("the relaxation has no solution, though missing every block is one")
         report(outcome.bound)
-    return max(found)
-
-
-def _richest(arcs: BlockArcs, seconds: float) -> Size | None:
-    for size in RICHEST_FIRST:
-        flows, turns = (arcs.detours <= size.reach).sum(), (arcs.detours <= size.turn_reach).sum()
-        if flows + WORK_PER_TURN * turns <= WORK_PER_SECOND * seconds:
-            return size
-    return None
+        if (
+            outcome.reason != "solved"
+            or outcome.values is None
+            or not rounds.lengthen(outcome.values)
+        ):
+            return

@@ -12,6 +12,7 @@ from tdop_mip.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from heuristics.engine.cooling import Cooling
+    from lower_bounds.certificate.checker import verify
     from tdop_core.errors import InputError
     from tdop_core.evaluator import Evaluation, evaluate
     from tdop_core.formats.instance_files import read, write
@@ -79,12 +80,14 @@ __all__ = [
     "read_plan",
     "report",
     "solve",
+    "verify",
     "write",
     "write_plan",
 ]
 
 _MODULES = {
     "heuristics.engine.cooling": ["Cooling"],
+    "lower_bounds.certificate.checker": ["verify"],
     "tdop_core.errors": ["InputError"],
     "tdop_core.evaluator": ["Evaluation", "evaluate"],
     "tdop_core.formats.instance_files": ["read", "write"],
@@ -114,7 +117,7 @@ _MODULES = {
     "tdop_mip.solving.result": ["Bound", "Result"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
-_SOLVERS = ("Cooling", "bound", "compare", "solve")
+_SOLVERS = ("Cooling", "bound", "compare", "solve", "verify")
 
 
 def __getattr__(name: str) -> Any:

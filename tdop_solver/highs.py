@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -24,6 +24,13 @@ NO_HEURISTICS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+# For small models, on which strong branching, restarts and many cuts cost more than they save.
+QUICK = {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 5,
+}
 _STATUS = highspy.HighsModelStatus
 
 
@@ -31,7 +38,8 @@ _STATUS = highspy.HighsModelStatus
 class Outcome:
     """``values`` is a feasible point or None. ``bound`` holds for the problem as it was given."""
 
-    reason: str  # "solved", "infeasible", "time limit" or, for an LP, "cut short"
+    # "solved", "infeasible", "unbounded or infeasible", "time limit" or, for an LP, "cut short"
+    reason: str
     bound: float
     values: Floats | None = None
 
@@ -69,9 +77,14 @@ class Highs:
         for name, value in options.items():
             _require(self._highs.setOptionValue(name, value), f"the option {name}={value!r}")
 
-    def set_bounds(self, column: int, lower: float, upper: float) -> None:
-        self.problem.lower[column], self.problem.upper[column] = lower, upper
-        self._highs.changeColBounds(int(column), float(lower), float(upper))
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        changed = np.flatnonzero((lower != self.problem.lower) | (upper != self.problem.upper))
+        self.problem = replace(self.problem, lower=lower, upper=upper)
+        self._highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
+
+    def set_cost(self, cost: Floats) -> None:
+        self.problem = replace(self.problem, cost=cost)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost)), self._scaled(cost))
 
     def stop_lp_above(self, cost: float) -> None:
         """Let an LP end early, once its bound is safely above this cost."""
@@ -84,12 +97,15 @@ class Highs:
         rows = len(self.problem.row_upper)
         return duals if len(duals) == rows else np.zeros(rows)
 
-    def solve_lp(self, clock: Clock) -> Outcome:
-        """Ignore integrality. The bound is recomputed from the duals, and so valid at any time."""
+    def solve_lp(self, clock: Clock, is_short: bool = False) -> Outcome:
+        """Ignore integrality. The bound is recomputed from the duals, and so valid at any time.
+
+        A short one does without the thread that keeps it open to interrupts.
+        """
         self._set_integrality(np.zeros(len(self.problem.cost), bool))
         # An LP's time limit counts the earlier solves too.
         self.set_options(time_limit=self._highs.getRunTime() + clock.remaining)
-        reason = self._run(clock)
+        reason = self._reason(_run_here(self._highs)) if is_short else self._run(clock)
         values = np.array(self._highs.getSolution().col_value) if reason == "solved" else None
         return Outcome(reason, self.problem.lagrangian_bound(self.duals), values)
 
@@ -151,16 +167,25 @@ class Highs:
             abandoned.set()
             finished.wait()
             highs.clearCallbacks()
-        status = highs.getModelStatus()
-        if status in (_STATUS.kOptimal, _STATUS.kModelEmpty):
+        return self._reason(highs.getModelStatus())
+
+    def _reason(self, status: Any) -> str:
+        if status == _STATUS.kModelEmpty:  # it has no variables, and HiGHS looks at no row
+            return "solved" if self.problem.admits(self.problem.lower) else "infeasible"
+        if status == _STATUS.kOptimal:
             return "solved"
+        if (
+            status in (_STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible)
+            and not self.problem.is_boxed
+        ):
+            return "unbounded or infeasible"
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return "infeasible"
         if status in (_STATUS.kTimeLimit, _STATUS.kInterrupt):
             return "time limit"
         if not self._integer.any():
             return "cut short"  # by `stop_lp_above` or the numerics: the duals still give a bound
-        raise RuntimeError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+        raise RuntimeError(f"HiGHS failed: {self._highs.modelStatusToString(status)}")
 
     def _set_integrality(self, integer: np.ndarray) -> None:
         if not np.array_equal(integer, self._integer):
@@ -174,6 +199,44 @@ class Highs:
 
     def _unscaled(self, bound: float) -> float:
         return bound * self.unit + self.problem.offset if math.isfinite(bound) else -math.inf
+
+
+def _run_here(highs: Any) -> Any:
+    if highs.run() == highspy.HighsStatus.kError:
+        # This thread may have run HiGHS with another thread count, which 0 takes over.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+        highs.setOptionValue("threads", 1)
+    return highs.getModelStatus()
+
+
+_scratch = threading.local()
+
+
+def covering_duals(subsets: Floats, costs: Floats, demand: Floats) -> tuple[float, Floats]:
+    """The cheapest mixture of subsets that covers the demand: its cost, and the demand's duals.
+
+    For tiny LPs by the thousand, so it goes without a clock and reuses one solver.
+    """
+    if not hasattr(_scratch, "highs"):
+        _scratch.highs = highspy.Highs()
+        _scratch.highs.silent()
+        _scratch.highs.setOptionValue("presolve", "off")
+        _scratch.highs.setOptionValue("threads", 1)
+    count, size = subsets.shape
+    columns, rows = np.nonzero(np.column_stack([subsets, np.ones(count)]))
+    _scratch.highs.passModel(
+        *(count, size + 1, len(rows), highspy.MatrixFormat.kColwise, highspy.ObjSense.kMinimize),
+        *(0.0, costs, np.zeros(count), np.full(count, np.inf)),
+        *(np.append(demand, 1), np.append(np.full(size, np.inf), 1)),
+        np.searchsorted(columns, np.arange(count + 1)).astype(np.int32),
+        *(rows.astype(np.int32), np.ones(len(rows)), np.zeros(count, np.int32)),
+    )
+    if _run_here(_scratch.highs) != _STATUS.kOptimal:
+        return 0.0, np.zeros(size)
+    return _scratch.highs.getObjectiveValue(), np.array(
+        _scratch.highs.getSolution().row_dual[:size]
+    )
 
 
 def _require(status: Any, what: str) -> None:

@@ -1,14 +1,16 @@
 """Mixed-integer linear problems as sparse arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array, vstack
 
-Indices = NDArray[np.int64]
+Indices = NDArray[np.integer]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+FEASIBILITY_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -24,11 +26,56 @@ class LinearProblem:
     row_upper: Floats
     offset: float = 0.0
 
+    @property
+    def is_boxed(self) -> bool:
+        """Whether the variables' limits alone keep the cost from falling without end."""
+        limits = np.where(self.cost > 0, self.lower, self.upper)[self.cost != 0]
+        return bool((abs(limits) < 1e20).all())
+
+    def admits(self, point: Floats) -> bool:
+        rows = self.matrix @ point
+        slacks = (
+            *(point - self.lower, self.upper - point, rows - self.row_lower, self.row_upper - rows),
+            -np.abs(point - point.round())[self.integer],
+        )
+        return all((slack >= -FEASIBILITY_TOLERANCE).all() for slack in slacks)
+
+    def costing_at_most(self, ceiling: float, unit: float) -> Self:
+        """With the objective as a row too, as HiGHS takes no cutoff. No cost may be negative."""
+        room = (ceiling - self.offset) / unit
+        # Lowering a coefficient only loosens the row, and keeps huge ones from the solver.
+        row = np.minimum(self.cost / unit, 2 * abs(room) + 1) * (self.upper > 0)
+        return self.with_rows(csr_array(row[None]), room)
+
+    def with_rows(self, matrix: csr_array, upper: ArrayLike, lower: ArrayLike = -np.inf) -> Self:
+        count = matrix.shape[0]
+        return replace(
+            self,
+            matrix=vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, count)),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, count)),
+        )
+
+    def part(self, rows: Indices, columns: Indices) -> "LinearProblem":
+        """These rows, with all other variables at zero."""
+        cost, lower, upper = (side[columns] for side in (self.cost, self.lower, self.upper))
+        integer = self.integer[columns]
+        limits = self.row_lower[rows], self.row_upper[rows]
+        return LinearProblem(
+            cost, lower, upper, integer, self.matrix[rows][:, columns], *limits, self.offset
+        )
+
+    def reduced_costs(self, duals: Floats) -> Floats:
+        return self.cost - self.matrix.T @ self._usable(duals)
+
+    def _usable(self, duals: Floats) -> Floats:
+        """Zero in place of a multiplier whose sign points at a side that its row has not."""
+        sides = np.where(duals > 0, self.row_lower, self.row_upper)
+        return np.where(np.isfinite(sides + duals), duals, 0.0)
+
     def lagrangian_bound(self, duals: Floats) -> float:
         """A bound that holds for any multipliers, so it trusts neither a solver nor its clock."""
-        useless = ~np.isfinite(np.where(duals > 0, self.row_lower, self.row_upper) + duals)
-        duals = np.where(useless, 0.0, duals)
-        reduced = self.cost - self.matrix.T @ duals
+        duals, reduced = self._usable(duals), self.reduced_costs(duals)
         terms = np.concatenate(
             [
                 duals[duals != 0] * np.where(duals > 0, self.row_lower, self.row_upper)[duals != 0],
@@ -36,52 +83,3 @@ class LinearProblem:
             ]
         )
         return float(self.offset + terms.sum() - 1e-13 * np.abs(terms).sum())
-
-
-class ProblemBuilder:
-    """Collects columns, rows and coefficients a whole array at a time."""
-
-    def __init__(self) -> None:
-        self.column_count = self.row_count = 0
-        self._columns: list[list[NDArray]] = []
-        self._rows: list[list[NDArray]] = []
-        self._terms: list[list[NDArray]] = []
-
-    def columns(self, count: int, cost: ArrayLike, upper: ArrayLike, integer: bool) -> Indices:
-        """New variables from 0 to ``upper``."""
-        self._columns.append([np.broadcast_to(part, count) for part in (cost, upper, integer)])
-        self.column_count += count
-        return np.arange(self.column_count - count, self.column_count)
-
-    def rows(self, count: int, lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0) -> Indices:
-        """New rows; unless said otherwise, their terms add up to at most zero."""
-        self._rows.append([np.broadcast_to(part, count) for part in (lower, upper)])
-        self.row_count += count
-        return np.arange(self.row_count - count, self.row_count)
-
-    def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
-        self._terms.append([np.ravel(part) for part in np.broadcast_arrays(rows, columns, values)])
-
-    def at_most(self, smaller: Indices, larger: Indices) -> None:
-        """One row for each pair of variables."""
-        rows = self.rows(len(smaller))
-        self.add(rows, smaller)
-        self.add(rows, larger, -1.0)
-
-    def build(self, offset: float = 0.0) -> LinearProblem:
-        cost, upper, integer = map(np.concatenate, zip(*self._columns))
-        row_lower, row_upper = map(np.concatenate, zip(*self._rows))
-        rows, columns, values = map(np.concatenate, zip(*self._terms))
-        places = (rows.astype(np.int32), columns.astype(np.int32))
-        matrix = coo_array((values, places), shape=(self.row_count, self.column_count)).tocsr()
-        matrix.eliminate_zeros()
-        return LinearProblem(
-            cost.astype(float),
-            np.zeros(self.column_count),
-            upper.astype(float),
-            integer,
-            matrix,
-            row_lower.astype(float),
-            row_upper.astype(float),
-            offset,
-        )

@@ -95,7 +95,7 @@ def solve(
     if out is not None:
         check_output(out, instance)
     problem, clock = read_instance(instance, settings), Clock(started=STARTED)
-    with stop_on_signals(clock):
+    with stop_on_signals(clock, patient=True):
         from tdop_mip.cli.output import print_result
         from tdop_mip.solving.run import run_method
 

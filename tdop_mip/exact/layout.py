@@ -1,74 +1,77 @@
 """The exact model's index sets.
 
-Each run gets as many *copies* as a plan within the incumbent's cost can have. A *passage* is one
-copy going over one link. A *junction* leads from a passage to one that its train may make next.
+Each run gets as many *copies* as its box allows. A *passage* is one copy going over one link. A
+*junction* leads from a passage to one that its train may make next. A *ride* is a block on a
+passage, and a *move* is a block at a junction.
 """
 
-from collections import defaultdict
-from itertools import pairwise
-from typing import NamedTuple
+from collections import Counter
 
 import numpy as np
 
-from lower_bounds.run_limits import RunLimits
+from lower_bounds.relaxation.track import Track
 from tdop_core.crew_network import Path
 from tdop_core.errors import InputError
-from tdop_core.rail_arrays import RailArrays
+from tdop_mip.exact.box import Box
+from tdop_solver.algebra import matches
 
-MOST_JUNCTION_FLOWS = 150_000
-
-
-class Passage(NamedTuple):
-    copy: int
-    arc: int
-    is_first: bool
-    is_last: bool
+MOST_MOVES = 150_000
 
 
 class Layout:
-    """``riders`` and ``through`` list the blocks that may use each passage and each junction."""
-
-    def __init__(self, rail: RailArrays, limits: RunLimits) -> None:
-        self.rail = rail
-        counts: dict[Path, int] = {}
-        for (segment, backward), most in limits.runs.items():
-            for path in rail.open_corridors[segment].paths():
-                allowed = int(rail.max_trains[rail.arcs_of(path)].min())
-                counts[path[::-1] if backward else path] = min(most, allowed)
-        self._refuse_too_many(counts)
-        self.paths = [path for path, count in counts.items() for _ in range(count)]
+    def __init__(self, track: Track, box: Box) -> None:
+        self.track, self.rail, self.box = track, rail, _ = track, track.rail, box
+        self._list_copies()
         self.copies = [rail.names_of(path) for path in self.paths]
+        links = np.array([len(path) - 1 for path in self.paths], int)
+        self.copy = np.arange(len(links)).repeat(links)  # by passage
+        self.arc = np.array([arc for path in self.paths for arc in rail.arcs_of(path)], int)
+        self.last = links.cumsum() - 1  # by copy, its passage
+        self.first = self.last - links + 1
+        self.twins = np.flatnonzero([a == b for a, b in zip([None, *self.paths], self.paths)])
 
-        self.passages: list[Passage] = []
-        self.of_copy: list[range] = []
-        leaving = defaultdict(list)
-        for c, path in enumerate(self.paths):
-            arcs, first = rail.arcs_of(path), len(self.passages)
-            self.passages += [Passage(c, a, i == 0, i == len(arcs) - 1) for i, a in enumerate(arcs)]
-            self.of_copy.append(range(first, len(self.passages)))
-            leaving[path[0]].append(first)
-
-        self.junctions = [pair for passages in self.of_copy for pair in pairwise(passages)]
-        for path, passages in zip(self.paths, self.of_copy):
-            self.junctions += [(passages[-1], following) for following in leaving[path[-1]]]
-        self.after: dict[int, list[int]] = defaultdict(list)
-        self.before: dict[int, list[int]] = defaultdict(list)
-        for j, (p, q) in enumerate(self.junctions):
-            self.after[p].append(j)
-            self.before[q].append(j)
-        self.riders = [np.flatnonzero(limits.block_arcs[:, p.arc]).tolist() for p in self.passages]
-        self.through = [sorted({*self.riders[p]} & {*self.riders[q]}) for p, q in self.junctions]
-
-    def rank(self, block: int) -> tuple[float, int]:
-        """Long blocks first: they decide most about a train."""
-        return -float(self.rail.length[block]), block
-
-    def _refuse_too_many(self, counts: dict[Path, int]) -> None:
-        junctions = sum(
-            n * m for a, n in counts.items() for b, m in counts.items() if a[-1] == b[0]
+        inner = np.setdiff1d(np.arange(len(self.arc)), self.last)
+        arriving, leaving = matches(rail.head[self.arc[self.last]], rail.tail[self.arc[self.first]])
+        before, after = (
+            np.append(inner, self.last[arriving]),
+            np.append(inner + 1, self.first[leaving]),
         )
-        if (junctions + sum(counts.values())) * max(len(self.rail.cars), 1) > MOST_JUNCTION_FLOWS:
+        width = len(rail.tail)
+        turn = np.searchsorted(
+            track.turn_from * width + track.turn_to, self.arc[before] * width + self.arc[after]
+        )
+        is_inner = np.arange(len(turn)) < len(inner)
+        kept = is_inner | (
+            (box.passing | box.stopping)[turn] & (self.copy[before] != self.copy[after])
+        )
+        self.before, self.after, self.turn = before[kept], after[kept], turn[kept]  # by junction
+        self.joins = np.arange(len(inner), len(self.turn))  # the junctions between two copies
+
+        by_arc, by_turn = box.block_arcs(track), box.block_turns()
+        self.ride_block, self.ride_passage = np.nonzero(by_arc[:, self.arc])
+        self.move_block, self.move_junction = np.nonzero(by_turn[:, self.turn])
+        rides = self.ride_block * len(self.arc) + self.ride_passage
+        self.ride_before, self.ride_after = (  # by move
+            np.searchsorted(rides, self.move_block * len(self.arc) + side[self.move_junction])
+            for side in (self.before, self.after)
+        )
+        # Long blocks first: they decide most about a train.
+        self.rank = np.argsort(np.argsort(-rail.length, kind="stable"))
+
+    def _list_copies(self) -> None:
+        rail, counts = self.rail, list[tuple[int, Path, int]]()
+        for place, (run, most) in enumerate(zip(self.track.runs.tolist(), self.box.most_runs)):
+            for path in rail.open_corridors[run // 2].paths():
+                allowed = rail.max_trains[rail.arcs_of(path)].min()
+                counts.append((place, path[::-1] if run % 2 else path, int(min(most, allowed))))
+        arriving: Counter[int] = Counter()
+        for _, path, count in counts:
+            arriving[path[-1]] += count
+        junctions = sum(count * (1 + arriving[path[0]]) for _, path, count in counts)
+        if junctions * max(len(rail.cars), 1) > MOST_MOVES:
             raise InputError(
                 "the exact model is too large, as the costs leave room for very many runs; "
                 "the method 'hybrid' still gives a plan and a proven gap"
             )
+        self.paths = [path for _, path, count in counts for _ in range(count)]
+        self.run = np.array([place for place, _, count in counts for _ in range(count)], int)

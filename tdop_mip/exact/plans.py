@@ -1,54 +1,99 @@
 """Between a plan and the values of the exact model's variables."""
 
-import math
 from collections import Counter, defaultdict
 from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from tdop_core.plan import Leg, Plan, Run, Train, chain_legs, stops_by_train
 from tdop_mip.exact.layout import Layout
-from tdop_mip.models.base import is_chosen
+from tdop_mip.exact.rows import Formulation
+from tdop_solver.linear import Floats
+
+Values = dict[tuple[Any, ...], float]
 
 
-def write_plan_into(
-    model: Any, layout: Layout, plan: Plan, counters: list[tuple[Any, list]]
-) -> None:
-    """``counters`` has each running total's variables, and what each copy adds to it."""
-    routes = {train.id: train.route for train in plan.trains}
-    legs = [
-        (b, leg)
+def plan_at(formulation: Formulation, point: Floats) -> Plan:
+    layout = formulation.layout
+    taken = (formulation.passes + formulation.stops).at(point) > 0.5
+    following = dict(zip(layout.before[taken].tolist(), layout.after[taken].tolist()))
+    aboard = np.zeros((len(layout.rail.cars), len(layout.arc)), bool)
+    aboard[layout.ride_block, layout.ride_passage] = formulation.rides.at(point) > 0.5
+    trains: list[Train] = []
+    legs: dict[int, list[Leg]] = defaultdict(list)
+    for first in layout.first[formulation.starts.at(point) > 0.5].tolist():
+        passages = [first]
+        while passages[-1] in following and len(passages) <= len(following):
+            passages.append(following[passages[-1]])
+        copies = dict.fromkeys(layout.copy[passages].tolist())
+        trains.append(Train(f"t{len(trains) + 1}", tuple(layout.copies[c] for c in copies)))
+        for b, rides in enumerate(aboard[:, passages].tolist()):
+            # Staying aboard is never worse than getting off and on again.
+            changes = np.flatnonzero(np.diff([False, *rides, False])).tolist()
+            legs[b] += [Leg(trains[-1].id, *span) for span in zip(changes[::2], changes[1::2])]
+    routes = {train.id: train.route for train in trains}
+    chains = {
+        block.name: chain_legs(block.origin, block.destination, legs[b], routes)
         for b, block in enumerate(layout.rail.instance.blocks)
-        for leg in chain_legs(
+    }
+    return Plan(tuple(trains), chains)
+
+
+def values_of(layout: Layout, plan: Plan) -> Values:
+    """By name and key; those not listed are zero. The plan must lie in the layout's box."""
+    rail, routes = layout.rail, {train.id: train.route for train in plan.trains}
+    chains = {
+        block.name: chain_legs(
             block.origin, block.destination, plan.blocks.get(block.name, ()), routes
         )
-    ]
-    copies_of = _assign_copies(layout, plan, legs)
-    passages_of = {
-        t: [p for c in copies for p in layout.of_copy[c]] for t, copies in copies_of.items()
+        for block in rail.instance.blocks
     }
-    junction = {pair: j for j, pair in enumerate(layout.junctions)}
-    for train, stops in stops_by_train(plan).items():
-        copies = copies_of[train]
-        for c in copies:
-            model.use_run[c].value = 1
-        model.starts_train[copies[0]].value = model.ends_train[copies[-1]].value = 1
-        for position, pair in enumerate(pairwise(passages_of[train]), 1):
-            (model.stops if position in stops else model.passes)[junction[pair]].value = 1
-    for b, leg in legs:
-        model.missed[b].value = 0
-        passages = passages_of[leg.train][leg.board : leg.alight]
-        model.boards[b, passages[0]].value = model.alights[b, passages[-1]].value = 1
-        for p in passages:
-            model.rides[b, p].value = 1
-        for j in map(junction.__getitem__, pairwise(passages)):
-            (model.waits_aboard if model.stops[j].value else model.rides_past)[b, j].value = 1
-    for total, steps in counters:
-        for copies in copies_of.values():
-            for c, value in zip(copies, accumulate(pyo.value(steps[c]) for c in copies)):
-                total[c].value = value
+    legs = [(b, leg) for b, chain in enumerate(chains.values()) for leg in chain]
+    junction = {
+        pair: j for j, pair in enumerate(zip(layout.before.tolist(), layout.after.tolist()))
+    }
+    values: Values = {("missed", b): not chain for b, chain in enumerate(chains.values())}
+    all_stops = stops_by_train(Plan(plan.trains, chains))
+    for name, copies in _assign_copies(layout, plan, legs).items():
+        passages = [p for c in copies for p in range(layout.first[c], layout.last[c] + 1)]
+        junctions, stops = [junction[pair] for pair in pairwise(passages)], all_stops[name]
+        values["starts_train", copies[0]] = values["ends_train", copies[-1]] = 1
+        for position, j in enumerate(junctions, 1):
+            kind, layer = (
+                "stops" if position in stops else "passes",
+                sum(0 < p < position for p in stops),
+            )
+            values[kind, j] = values[f"{kind}_in_layer", j, layer] = 1
+        cargo = [(b, leg) for b, leg in legs if leg.train == name]
+        for b, (_, board, alight) in cargo:
+            values["boards", b, passages[board]] = values["alights", b, passages[alight - 1]] = 1
+            values |= {("rides", b, p): 1 for p in passages[board:alight]}
+            for position in range(board + 1, alight):
+                values[
+                    "waits_aboard" if position in stops else "rides_past",
+                    b,
+                    junctions[position - 1],
+                ] = 1
+        for runs, c in enumerate(copies, 1):
+            end = passages.index(layout.last[c]) + 1
+            totals = runs, sum(0 < p < end for p in stops), sum(leg.board < end for _, leg in cargo)
+            values["use_run", c] = 1
+            for counter, total in zip(("runs", "work_events", "legs"), totals):
+                values[f"{counter}_so_far", c] = total
+                if end < len(passages):
+                    values[f"{counter}_handed_on", junctions[end - 1]] = total
+    return values | _imbalances(layout, [c for (name, c, *_) in values if name == "use_run"])
+
+
+def _imbalances(layout: Layout, copies: list[int]) -> Values:
+    net: Counter[tuple[str, int]] = Counter()
+    for c in copies:
+        segment, backward = divmod(int(layout.track.runs[layout.run[c]]), 2)
+        net["crew_imbalance", segment] += -1 if backward else 1
+        net["train_imbalance", layout.paths[c][0]] += 1
+        net["train_imbalance", layout.paths[c][-1]] -= 1
+    return {key: abs(value) for key, value in net.items()}
 
 
 def _assign_copies(layout: Layout, plan: Plan, legs: list[tuple[int, Leg]]) -> dict[str, list[int]]:
@@ -57,42 +102,13 @@ def _assign_copies(layout: Layout, plan: Plan, legs: list[tuple[int, Leg]]) -> d
     for train in plan.trains:
         starts = accumulate((len(run) - 1 for run in train.runs), initial=0)
         for number, (run, at) in enumerate(zip(train.runs, starts)):
-            aboard = (
+            aboard = [
                 b for b, leg in legs if leg.train == train.id and leg.board <= at < leg.alight
-            )
-            runs.append(
-                (min(map(layout.rank, aboard), default=(math.inf, 0)), train.id, number, run)
-            )
+            ]
+            runs.append((layout.rank[aboard].min(initial=len(layout.rank)), train.id, number, run))
     copies = {train.id: [0] * len(train.runs) for train in plan.trains}
     taken: Counter[Run] = Counter()
     for _, name, number, run in sorted(runs):
         copies[name][number] = layout.copies.index(run) + taken[run]
         taken[run] += 1
     return copies
-
-
-def read_plan_from(model: Any, layout: Layout) -> Plan:
-    following = {
-        p: q
-        for j, (p, q) in enumerate(layout.junctions)
-        if is_chosen(model.passes[j]) or is_chosen(model.stops[j])
-    }
-    trains: list[Train] = []
-    legs: dict[int, list[Leg]] = defaultdict(list)
-    for first in (c for c in model.starts_train if is_chosen(model.starts_train[c])):
-        passages = [layout.of_copy[first][0]]
-        while passages[-1] in following and len(passages) <= len(following):
-            passages.append(following[passages[-1]])
-        copies = [layout.passages[p].copy for p in passages if layout.passages[p].is_first]
-        trains.append(Train(f"t{len(trains) + 1}", tuple(layout.copies[c] for c in copies)))
-        for b in model.missed:
-            aboard = [(b, p) in model.rides and is_chosen(model.rides[b, p]) for p in passages]
-            # Staying aboard is never worse than getting off and on again.
-            changes = np.flatnonzero(np.diff([False, *aboard, False])).tolist()
-            legs[b] += [Leg(trains[-1].id, *span) for span in zip(changes[::2], changes[1::2])]
-    routes = {train.id: train.route for train in trains}
-    chains = {
-        block.name: chain_legs(block.origin, block.destination, legs[b], routes)
-        for b, block in enumerate(layout.rail.instance.blocks)
-    }
-    return Plan(tuple(trains), chains)

@@ -1,16 +1,51 @@
 """The paper's path-based model, equations (3) to (11), over a pool of columns."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
+import pandas as pd
 import pyomo.environ as pyo
 
+from tdop_core.clock import Clock, stop_on_signals
 from tdop_core.errors import InputError, quoted
 from tdop_core.evaluator import require_legal
 from tdop_core.plan import Plan
-from tdop_mip.master.columns import Columns
-from tdop_mip.models.base import PlanModel, is_chosen
+from tdop_core.validation import require_seconds
+from tdop_mip.master.columns import Columns, pool_of
+from tdop_mip.master.equations import Equations
+from tdop_mip.models.base import PlanModel, unbounded_or_infeasible
+from tdop_solver.highs import Highs
+from tdop_solver.pyomo_arrays import has_impossible_fixing, to_arrays
+
+_INDEX_NAMES = {
+    "one_path": ["block"],
+    "path_needs_train": ["block", "train"],
+    **dict.fromkeys(["blocks_per_train", "train_length", "train_weight"], ("train", "position")),
+    "trains_per_link": ["link", "backward"],
+    "crew_imbalance_size": ["crew_segment", "side"],
+    "train_imbalance_size": ["station", "side"],
+}
+
+
+@dataclass(frozen=True)
+class LpSolution:
+    """The master's LP. Its ``value`` is no lower bound on the problem: the pool lacks columns.
+
+    Attributes
+    ----------
+    value
+        None unless ``reason`` is ``"solved"``.
+    reason
+        ``"solved"``, ``"infeasible"``, ``"unbounded"``, ``"time limit"`` or ``"interrupted"``.
+    duals
+        For each family of rows, yours too, a DataFrame with the rows' indices and the column
+        ``dual``: how much ``value`` changes for each unit by which the row's limit is raised.
+    """
+
+    value: float | None
+    reason: str
+    duals: Mapping[str, pd.DataFrame]
 
 
 class MasterModel(PlanModel):
@@ -30,6 +65,8 @@ class MasterModel(PlanModel):
     ``use_train[t], use_path[p]``   (11); (10) holds for every column
     ==============================  ====
 
+    Under the looser readings (6) is indexed ``[t, position]``, and (9) ``[l, backward]``.
+
     Parameters
     ----------
     columns
@@ -43,131 +80,55 @@ class MasterModel(PlanModel):
     def __init__(
         self, columns: Columns, start: Plan | None = None, fixed_blocks: Iterable[str] = ()
     ) -> None:
+        self._pool = pool = pool_of(columns)
         start = start or Plan()
         require_legal(columns.instance, start, "the start plan")
-        self._build(columns, start, fixed_blocks)
-
-    @classmethod
-    def _from_legal(cls, columns: Columns, start: Plan, fixed: Iterable[str]) -> "MasterModel":
-        master = cls.__new__(cls)
-        master._build(columns, start, fixed)
-        return master
-
-    def _build(self, columns: Columns, start: Plan, fixed_blocks: Iterable[str]) -> None:
-        super().__init__(columns._rail, "master")
-        self.columns = columns
-        start_trains, start_paths = columns._keep_plan(start)
-        fixed = set(fixed_blocks)
-        if unknown := fixed - start_paths.keys():
-            raise InputError(f"unknown block {quoted(name)}" for name in sorted(unknown))
-        paths = [
-            p
-            for p, path in enumerate(columns.paths)
-            if path.block not in fixed or p == start_paths[path.block]
-        ]
-        model = self.model
-        model.use_train = pyo.Var(range(len(columns.trains)), within=pyo.Binary, initialize=0)
-        model.use_path = pyo.Var(paths, within=pyo.Binary, initialize=0)
-        for t in start_trains.values():
-            model.use_train[t].value = 1
-        for block, p in start_paths.items():
-            model.use_path[p].value = 1
-            if block in fixed:
-                model.use_path[p].fix()
-                for t, _, _ in columns.paths[p].rides:
-                    model.use_train[t].fix()
-        self._add_block_rows()
-        self._add_load_rows()
-        self._add_link_rows()
-        self._add_objective()
-        self._set_imbalances()
+        super().__init__(pool.rail, "master", self._plan_now)
+        self.columns, self._network = columns, pool.rail
+        self._equations = Equations(self.model, pool, start, set(fixed_blocks))
 
     def trains_over(self, station: str, neighbour: str) -> Any:
         """An expression for the passages over a link, both directions together."""
-        rail = self._rail
+        rail = self._network
         ends = (rail.crews.index.get(station, -1), rail.crews.index.get(neighbour, -1))
         if ends not in rail.arc_between:
             raise InputError(f"there is no link between {quoted(station)} and {quoted(neighbour)}")
-        passages = self._passages[rail.arc_between[ends] // 2]
+        link, shapes = rail.arc_between[ends] // 2, self._pool.geometry
+        passages = {
+            t: sum(arc // 2 == link for arc in shapes[t].arcs) for t in self.model.use_train
+        }
         # Zero times a variable keeps "== 0" a valid constraint where no column uses the link.
-        nothing = 0 * next(iter(self.model.use_path.values()), 0)
-        return nothing + pyo.quicksum(n * self.model.use_train[t] for t, n in passages.items())
+        return 0 * next(iter(self.model.use_path.values()), 0) + self._equations.times(passages)
 
-    def _add_block_rows(self) -> None:
-        columns, x, y = self.columns, self.model.use_train, self.model.use_path
-        of_block, on_train = defaultdict(list), defaultdict(list)
-        for p in y:
-            if not y[p].fixed:
-                b = columns._block_index[columns.paths[p].block]
-                of_block[b].append(y[p])
-                for t in {t for t, _, _ in columns.paths[p].rides if not x[t].fixed}:
-                    on_train[b, t].append(y[p])
-        self._add_rows("one_path", {b: pyo.quicksum(ys) == 1 for b, ys in of_block.items()})
-        self._add_rows(
-            "path_needs_train",
-            {(b, t): pyo.quicksum(ys) <= x[t] for (b, t), ys in on_train.items()},
-        )
+    def solve_lp(self, time_limit: float = 60.0) -> LpSolution:
+        """Solve without integrality, for the duals. The variables keep their values."""
+        require_seconds(time_limit)
+        _, rows, problem = to_arrays(self.model)
+        if has_impossible_fixing(self.model):
+            return LpSolution(None, "infeasible", {})
+        problem, clock = replace(problem, integer=problem.integer & False), Clock(float(time_limit))
+        highs = Highs(problem, self._network.cost_scale)
+        with stop_on_signals(clock):
+            reason, _, values = astuple(highs.solve_lp(clock))
+            if reason == "unbounded or infeasible":
+                reason = unbounded_or_infeasible(problem, clock)
+        if values is None:
+            return LpSolution(None, "interrupted" if clock.stopped else reason, {})
+        families = self.model.component_objects(pyo.Constraint, active=True)
+        duals: dict[str, dict[Any, float]] = {family.name: {} for family in families}
+        for row, dual in zip(rows, highs.duals.tolist()):
+            duals[row.parent_component().name][row.index()] = dual + 0.0
+        frames = {name: _frame(name, by_index) for name, by_index in duals.items()}
+        return LpSolution(float(problem.offset + problem.cost @ values), reason, frames)
 
-    def _add_load_rows(self) -> None:
-        rail, columns, x, y = self._rail, self.columns, self.model.use_train, self.model.use_path
-        legs, aboard = defaultdict(list), defaultdict(list)
-        in_play = {t for p, use in y.items() if not use.fixed for t, _, _ in columns.paths[p].rides}
-        for p, use in y.items():
-            b = columns._block_index[columns.paths[p].block]
-            for t, board, alight in columns.paths[p].rides:
-                if t in in_play:
-                    legs[t].append(use)
-                    for position in range(board, alight):
-                        aboard[t, position].append((b, use))
-        most = rail.parameters.max_blocks_per_train
-        self._add_rows(
-            "blocks_per_train",
-            {t: pyo.quicksum(ys) <= min(most, len(ys)) * x[t] for t, ys in legs.items()},
-        )
-        for name, size, limits in (
-            ("train_length", rail.length.tolist(), rail.max_length),
-            ("train_weight", rail.weight.tolist(), rail.max_weight),
-        ):
-            rows = {}
-            for (t, position), riders in aboard.items():
-                limit = float(limits[columns._geometry[t].arcs[position]])
-                is_open = not all(path.fixed for _, path in riders)
-                if is_open and sum(size[b] for b, _ in riders) > limit:
-                    # In shares of the limit, so that the solver sees the same sizes in any unit.
-                    shares = (
-                        (min(size[b] / limit, 2) if limit else 2 * bool(size[b]), path)
-                        for b, path in riders
-                    )
-                    rows[t, position] = pyo.quicksum(s * path for s, path in shares) <= x[t]
-            self._add_rows(name, rows)
+    def _plan_now(self) -> Plan:
+        x, y, pool = self.model.use_train, self.model.use_path, self._pool
+        paths = (pool.paths[p] for p in y if (y[p].value or 0) > 0.5)
+        return pool.plan_of((t for t in x if (x[t].value or 0) > 0.5), paths)
 
-    def _add_link_rows(self) -> None:
-        self._passages: dict[int, Counter[int]] = defaultdict(Counter)
-        for t, geometry in enumerate(self.columns._geometry):
-            for arc in geometry.arcs:
-                self._passages[arc // 2][t] += 1
-        x, links = self.model.use_train, self._rail.instance.links
-        self._add_rows(
-            "trains_per_link",
-            {
-                link: pyo.quicksum(n * x[t] for t, n in passages.items()) <= links[link].max_trains
-                for link, passages in self._passages.items()
-                if passages.total() > links[link].max_trains
-            },
-        )
 
-    def _add_objective(self) -> None:
-        columns, x, y = self.columns, self.model.use_train, self.model.use_path
-        imbalances = self._add_imbalances(
-            (*self._rail.crews.ends(run[0], run[-1]), x[t])
-            for t in x
-            for run in columns.trains[t].runs
-        )
-        trains = pyo.quicksum(columns.train_cost(t) * x[t] for t in x)
-        paths = pyo.quicksum(columns.path_cost(p) * y[p] for p in y)
-        self.model.total_cost = pyo.Objective(expr=trains + paths + imbalances)
-
-    def _read_plan(self) -> Plan:
-        x, y = self.model.use_train, self.model.use_path
-        paths = (self.columns.paths[p] for p in y if is_chosen(y[p]))
-        return self.columns._plan_of((t for t in x if is_chosen(x[t])), paths)
+def _frame(name: str, duals: dict[Any, float]) -> pd.DataFrame:
+    frame = pd.Series(duals, dtype=float).to_frame("dual")
+    if name in _INDEX_NAMES:
+        frame.index.names = _INDEX_NAMES[name][: frame.index.nlevels]
+    return frame

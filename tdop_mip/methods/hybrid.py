@@ -1,8 +1,8 @@
 """The default: a proof where one is in reach, and otherwise `lns` beside the relaxation."""
 
+from tdop_mip.exact.sizes import is_small
 from tdop_mip.methods import exact
 from tdop_mip.methods.lns import search
-from tdop_mip.models.sizes import is_small
 from tdop_mip.solving.side_bound import bound_beside
 from tdop_mip.solving.workbench import Workbench
 

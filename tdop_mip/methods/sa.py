@@ -9,7 +9,8 @@ from tdop_mip.solving.workbench import Workbench
 
 def run(bench: Workbench) -> None:
     with bound_beside(bench, bench.options.bound), bench.step("sa"):
-        anneal(bench, bench.clock, bench.seed)
+        findings = anneal(bench, bench.clock, bench.seed)
+        bench.ledger.extras.update(schedule=findings.schedule, fusion=findings.fusion)
 
 
 def anneal(bench: Workbench, clock: Clock, seed: int) -> Findings:

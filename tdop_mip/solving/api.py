@@ -3,15 +3,19 @@
 from collections.abc import Callable, Iterable
 
 from heuristics.engine.cooling import Cooling
+from lower_bounds.certificate.format import write_certificate
 from lower_bounds.paper import paper_bound
 from tdop_core.clock import Clock, stop_on_signals
-from tdop_core.files import PathLike
+from tdop_core.display import amount
+from tdop_core.errors import InputError
+from tdop_core.files import PathLike, check_writable
 from tdop_core.formats.instance_files import as_instance
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
 from tdop_core.validation import seconds_fault
 from tdop_mip.solving.context import Context
+from tdop_mip.solving.ledger import Ledger
 from tdop_mip.solving.options import DEFAULT_SECONDS, checked_options, choice_fault, refuse
 from tdop_mip.solving.progress import status_line
 from tdop_mip.solving.result import Bound, Result
@@ -90,6 +94,7 @@ def bound(
     *,
     time_limit: float | None = None,
     progress: bool | None = None,
+    certificate: PathLike | None = None,
 ) -> Bound:
     """A bound on the cost of any legal plan.
 
@@ -104,9 +109,11 @@ def bound(
         Seconds for the whole call; 60 by default.
     progress
         Whether to show a status line; by default, on a terminal.
+    certificate
+        A file in which to save the proof of an ``"lp"`` bound, for `verify`.
     """
     clock = _new_clock()
-    return run_bound(as_instance(instance), method, time_limit, clock, progress)
+    return run_bound(as_instance(instance), method, time_limit, clock, progress, certificate)
 
 
 def _new_clock() -> Clock:
@@ -114,11 +121,19 @@ def _new_clock() -> Clock:
 
 
 def run_bound(
-    instance: Instance, method: str, time_limit: float | None, clock: Clock, progress: bool | None
+    instance: Instance,
+    method: str,
+    time_limit: float | None,
+    clock: Clock,
+    progress: bool | None,
+    certificate: PathLike | None,
 ) -> Bound:
     """`bound`, on a clock that is already running."""
     time_fault = None if time_limit is None else seconds_fault(time_limit)
     refuse({"the method": choice_fault(method, BOUND_METHODS), "the time limit": time_fault})
+    if certificate is not None:
+        refuse({"a certificate": None if method == "lp" else "is for the method 'lp' only"})
+        check_writable(certificate)
     rail = RailArrays(instance)
     if method == "paper":
         total, terms = paper_bound(rail)
@@ -128,11 +143,30 @@ def run_bound(
         ledger.begin_stage(method)
         try:
             job = ledger.launch("bound", "tdop_mip.solving.bound_job:relaxation")
-            ledger.wait(job.start(instance, clock.early(), method == "mip"), clock)
+            job.start(instance, clock.early(), method == "mip", certificate is not None)
+            while not (job.finished or clock.expired):
+                ledger.poll(job)
+            ledger.poll()
         finally:
             ledger.close_jobs()
     value = ledger.checked_bound()
+    if certificate is not None:
+        _save_certificate(ledger, certificate)
     if ledger.bound_source == "simple" and not ledger.is_proved:
         ledger.notes.append("this is the simple bound: the relaxation gave no better one in time")
     remarks = tuple(ledger.warnings), tuple(ledger.notes)
     return Bound(value, method, clock.elapsed, {}, clock.stopped, *remarks, ledger.bound_source)
+
+
+def _save_certificate(ledger: Ledger, path: PathLike) -> None:
+    if not (proof := ledger.extras.get("certificate")):
+        causes = ledger.warnings or ["the LP gave no bound in the time given"]
+        if ledger.clock.stopped:
+            ledger.warnings.append(f"{path} was not written, as the LP had no bound yet")
+            return
+        raise InputError(f"{path}: no certificate was written: {causes[0]}")
+    write_certificate(proof, path)
+    if proof.bound < ledger.bound:
+        ledger.warnings.append(
+            f"the certificate proves only {amount(proof.bound)}: the bound is the simple one"
+        )

@@ -35,10 +35,11 @@ class Background:
 
     The child starts, and imports the module, at once; `start` hands over the arguments. Its last
     message is ``("done", None)``, ``("refused", text)`` for bad input, or ``("failed", text)``.
+    After ``"done"`` it can be started again.
     """
 
     def __init__(self, target: str) -> None:
-        self.finished = self._is_started = False
+        self.finished = self.is_idle = self._is_started = False
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._arguments: queue.SimpleQueue[tuple[Any, ...] | None] = queue.SimpleQueue()
         self._process: subprocess.Popen[bytes] | None = None
@@ -62,7 +63,8 @@ class Background:
         return self._is_started and not self.finished
 
     def start(self, *arguments: Any) -> Self:
-        self._is_started = True
+        self._is_started, self.finished = True, self.finished and not self.is_idle
+        self.is_idle = False
         self._arguments.put(arguments)
         return self
 
@@ -72,10 +74,11 @@ class Background:
             while not self.finished:
                 message = self._messages.get(timeout=wait)
                 self.finished, wait = message[0] in ("done", "refused", "failed"), 0.0
+                self.is_idle = message[0] == "done"
                 yield message
 
     def close(self) -> None:
-        self.finished = True
+        self.finished, self.is_idle = True, False
         if process := self._process:
             self._process = None
             self._arguments.put(None)
@@ -89,11 +92,13 @@ class Background:
     def _talk(self, process: subprocess.Popen[bytes]) -> None:
         assert process.stdin and process.stdout
         with suppress(OSError, EOFError, pickle.UnpicklingError):
-            # Wrapped, so that the child can take them in before it has imported their classes.
-            pickle.dump(pickle.dumps(self._arguments.get()), process.stdin)
-            process.stdin.flush()
-            while True:
-                self._messages.put(pickle.load(process.stdout))
+            while (arguments := self._arguments.get()) is not None:
+                # Wrapped, so that the child can take them in before it has imported their classes.
+                pickle.dump(pickle.dumps(arguments), process.stdin)
+                process.stdin.flush()
+                while (message := pickle.load(process.stdout))[0] != "done":
+                    self._messages.put(message)
+                self._messages.put(message)
         self._messages.put(("failed", f"its process ended with code {process.wait()}"))
 
 
@@ -121,8 +126,8 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
 def _receive(pipe: IO[bytes], arguments: queue.SimpleQueue[bytes]) -> None:
     """The pipe closes when the parent ends, however it does. Then so does the child."""
     with suppress(OSError, EOFError, pickle.UnpicklingError):
-        arguments.put(pickle.load(pipe))
-        os.read(pipe.fileno(), 1)
+        while True:
+            arguments.put(pickle.load(pipe))
     if sys.platform != "win32":
         with suppress(OSError):
             os.killpg(os.getpid(), signal.SIGKILL)
@@ -149,8 +154,9 @@ def serve(target: str, import_path: list[str]) -> None:
     try:
         module, name = target.split(":")
         function = getattr(importlib.import_module(module), name)
-        function(send, *pickle.loads(arguments.get()))
-        send("done")
+        while True:
+            function(send, *pickle.loads(arguments.get()))
+            send("done")
     except InputError as error:
         send("refused", str(error))
     except Exception as error:

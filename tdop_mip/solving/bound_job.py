@@ -11,8 +11,14 @@ from tdop_core.rail_arrays import RailArrays
 Send = Callable[..., None]
 
 
-def relaxation(send: Send, instance: Instance, clock: Clock, integer: bool) -> None:
-    def report(value: float) -> None:
-        send("bound", (value, "mip" if integer else "lp"))
-
-    strong_bound(RailArrays(instance), clock, integer, report, partial(send, "note"))
+def relaxation(
+    send: Send, instance: Instance, clock: Clock, integer: bool, with_certificate: bool = False
+) -> None:
+    strong_bound(
+        RailArrays(instance),
+        clock,
+        integer,
+        lambda *bound: send("bound", bound),
+        partial(send, "note"),
+        partial(send, "certificate") if with_certificate else None,
+    )

@@ -8,6 +8,7 @@ from typing import Any
 from heuristics.engine.cooling import Cooling
 from tdop_core.errors import InputError, quoted
 from tdop_core.validation import number_fault, seconds_fault
+from tdop_mip.master.sources import SOURCES
 from tdop_mip.methods import METHODS
 from tdop_mip.solving.own_methods import import_method, name_of, signature_fault
 
@@ -78,6 +79,11 @@ def checked_options(
         causes["paper_schedule"] = f"must be true or false, not {quoted(paper_schedule)}"
     elif paper_schedule and iterations is not None:
         causes["the paper's schedule"] = "ends by itself, so it takes no number of iterations"
+    if sources is not None:
+        is_list = isinstance(sources, Iterable) and not isinstance(sources, str)
+        sources = list(dict.fromkeys(map(str, sources))) if is_list else [str(sources)]
+        for number, source in enumerate(sources, 1):
+            causes[f"column source {number}"] = choice_fault(source, SOURCES)
     if not causes["the method"]:
         given = (iterations, bound, cooling, paper_schedule or None, sources)
         takes = _OWN_METHODS_TAKE if function else METHODS[name].takes

@@ -10,6 +10,7 @@ from functools import reduce
 from typing import Any
 
 from tdop_core.errors import InputError, quoted
+from tdop_mip.packages import PACKAGES
 
 
 def name_of(method: object) -> str:
@@ -24,6 +25,9 @@ def import_method(target: str) -> Callable[..., Any]:
     module_name = module_name.removesuffix(".py")
     if not all(part.isidentifier() for part in f"{module_name}.{name}".split(".")):
         raise InputError(f"{subject} must have the form module:function, as in my_file:my_method")
+    if (top := module_name.split(".")[0]) in PACKAGES and os.path.exists(f"{top}.py"):
+        own = os.path.abspath(f"{top}.py")
+        raise InputError(f"{subject}: {own} has the name of a package of tdop-mip: rename it")
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # last, so that it hides no installed package
     importlib.invalidate_caches()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from heuristics.engine.cooling import FusionRow, ScheduleRow
 from tdop_core.display import amount, html_summary, percent
 from tdop_core.files import PathLike
 from tdop_core.formats.plan_files import write_plan
@@ -91,8 +92,8 @@ class Result:
     found_by: str = "start"
     stage_bounds: tuple[float, ...] = ()
     error: str | None = None
-    schedule: tuple[Any, ...] = ()
-    fusion: tuple[Any, ...] = ()
+    schedule: tuple[ScheduleRow, ...] = ()
+    fusion: tuple[FusionRow, ...] = ()
     sources: Mapping[str, int] = field(default_factory=dict)
 
     @property

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from importlib import import_module
 
 from lower_bounds.paper import paper_bound
-from tdop_core.clock import Clock
+from tdop_core.clock import Clock, stop_on_signals
 from tdop_core.display import amount, printable
 from tdop_core.evaluator import require_legal
 from tdop_core.files import PathLike
@@ -15,7 +15,7 @@ from tdop_core.formats.plan_files import read_plan
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
-from tdop_core.undeliverable import undeliverable_blocks
+from tdop_core.undeliverable import cheap_miss_warning, undeliverable_blocks
 from tdop_mip.methods import METHODS
 from tdop_mip.solving.context import Context
 from tdop_mip.solving.ledger import Ledger
@@ -101,7 +101,9 @@ def _run_own(bench: Workbench, caught: type[BaseException]) -> str | None:
     ledger.begin_stage(options.method, is_listed=False)
     began = ledger.clock.elapsed
     try:
-        if (plan := options.function(context)) is not None:
+        with stop_on_signals(ledger.clock):  # a second signal forces a stuck method out
+            plan = options.function(context)
+        if plan is not None:
             context.offer(plan)
     except KeyboardInterrupt:
         raise
@@ -149,6 +151,9 @@ def _result(
             f"paper_bound ({amount(paper)}) exceeds the cost of this legal plan, so it is no "
             "lower bound here: it assumes that every reachable block is worth delivering"
         )
+    missed = ledger.evaluation.missed_blocks
+    if not ledger.clock.stopped and (text := cheap_miss_warning(ledger.rail, missed)):
+        ledger.warnings.append(text)
     last_stage = ledger.stages[-1].name if ledger.stages else ledger.stage_name
     last = Moment(ledger.clock.elapsed, last_stage, cost, ledger.bound)
     return Result(

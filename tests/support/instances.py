@@ -104,6 +104,25 @@ def random_instance(
     return Instance(swap_costs, links, sorted(segments), cargo, parameters, f"random{seed}")
 
 
+READINGS = [
+    {"count_blocks_aboard": aboard, "count_directions_apart": apart}
+    for aboard in (0, 1)
+    for apart in (0, 1)
+]
+
+
+def tiny_under(seed, reading):
+    """With the directions apart a link holds twice the trains, so it gets a lower limit."""
+    instance = tiny_instance(seed).with_parameters(**reading)
+    if not reading["count_directions_apart"]:
+        return instance
+    wide = [link for link in instance.links if link.max_trains > 1][
+        : max(4 - len(instance.links), 0)
+    ]
+    links = [link._replace(max_trains=1 + (link in wide)) for link in instance.links]
+    return replace(instance, links=links)
+
+
 def tiny_instance(seed):
     """Small enough for `brute_force`."""
     instance = random_instance(seed, (3, 4), (1, 3), (1, 2, 2, 2), extra_links=1)

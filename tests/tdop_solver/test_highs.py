@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 
 from tdop_core.clock import Clock
+from tdop_solver.algebra import Model
+from tdop_solver.first_order import FirstOrder
 from tdop_solver.highs import Highs
-from tdop_solver.linear import ProblemBuilder
 
 
 def covering(size=60, offset=0.0):
-    rng, model = np.random.default_rng(0), ProblemBuilder()
-    columns = model.columns(size, rng.integers(1000, 1100, size), 1, True)
-    rows = model.rows(size, 1, np.inf)
-    model.add(rows[:, None], columns, rng.random((size, size)) < 0.15)
+    rng, model, places = np.random.default_rng(0), Model(), np.arange(size)
+    x = model.variables("x", [places], 1, rng.integers(1000, 1100, size))
+    rows, columns = np.nonzero(rng.random((size, size)) < 0.15)
+    model.require("covered", [places], x[columns].sum_by(rows, size) >= 1)
     return model.build(offset)
 
 
@@ -38,7 +39,7 @@ def test_a_timed_out_lp_gives_no_point_but_a_valid_bound_and_the_next_solve_has_
 def test_any_multipliers_give_a_valid_bound():
     problem, rng = covering(), np.random.default_rng(1)
     least = Highs(problem, 1000).solve_lp(Clock()).bound
-    assert all(problem.lagrangian_bound(rng.normal(100, 200, 60)) <= least for _ in range(50))
+    assert all(problem.lagrangian_bound(rng.normal(-100, 200, 60)) <= least for _ in range(50))
 
 
 def test_a_stopped_clock_ends_the_search_and_keeps_the_start():
@@ -56,3 +57,20 @@ def test_other_thread_counts_and_other_threads_do_no_harm():
     with ThreadPoolExecutor(2) as pool:
         outcomes = pool.map(lambda _: Highs(covering(), 1000).solve_mip(Clock()), range(2))
         assert [outcome.reason for outcome in outcomes] == ["solved"] * 2
+
+
+def test_the_first_order_method_meets_the_simplex_method():
+    problem = covering()
+    solver = FirstOrder(problem, np.zeros(60), np.zeros(60), 1000, 0.5)
+    solver.run(5000, Clock())
+    least = Highs(problem, 1000).solve_lp(Clock()).bound
+    assert least * (1 - 1e-4) <= problem.lagrangian_bound(solver.duals) <= least
+
+
+def test_the_objective_as_a_row_cuts_off_exactly_the_dearer_points():
+    problem = covering(25, offset=500)
+    best = Highs(problem, 1000).solve_mip(Clock()).bound
+    outcomes = (
+        Highs(problem.costing_at_most(best + d, 1000), 1000).solve_mip(Clock()) for d in (-0.5, 0.5)
+    )
+    assert [outcome.reason for outcome in outcomes] == ["infeasible", "solved"]

@@ -1,0 +1,34 @@
+"""Imbalances: each difference is a surplus less a deficit, and both are charged.
+
+Valid with the surplus and the deficit set to the difference's positive and negative parts.
+"""
+
+import numpy as np
+
+from lower_bounds.relaxation.surroundings import Surroundings
+from lower_bounds.relaxation.variables import Trains
+from tdop_solver.algebra import Model, Terms
+from tdop_solver.linear import Indices
+
+
+def add_imbalances(model: Model, trains: Trains, around: Surroundings) -> None:
+    rail, track, unit = trains.rail, trains.track, trains.rail.parameters
+    forward, count = track.runs % 2 == 0, rail.station_count
+    crews = trains.runs[forward] - trains.runs[~forward] + around.crew_balance[track.segments]
+    starts, ends = trains.starts.sum_by(rail.tail, count), trains.ends.sum_by(rail.head, count)
+    stations = starts - ends + around.train_balance
+
+    most = trains.most_runs[forward] + trains.most_runs[~forward]
+    _charge(model, "crew", track.segments, crews, unit.crew_imbalance_cost, most)
+    most = np.bincount(rail.tail, track.most, count)
+    _charge(model, "train", np.arange(count), stations, unit.train_imbalance_cost, most)
+
+
+def _charge(
+    model: Model, kind: str, keys: Indices, net: Terms, cost: float, most: np.ndarray
+) -> None:
+    surplus, deficit = (
+        model.variables(f"{kind}_{side}", [keys], most + abs(net.constant), cost)
+        for side in ("surplus", "deficit")
+    )
+    model.require(f"{kind}_imbalance", [keys], net == surplus - deficit)

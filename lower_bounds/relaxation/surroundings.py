@@ -1,0 +1,20 @@
+"""What the rest of a plan leaves to a part of it that is being planned anew."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tdop_core.rail_arrays import RailArrays
+from tdop_solver.linear import Floats
+
+
+class Surroundings(NamedTuple):
+    passages: Floats  # by arc
+    crew_balance: Floats  # by crew segment: runs forward less runs backward
+    train_balance: Floats  # by station: starts less ends
+    swaps: Floats  # by block
+
+    @staticmethod
+    def nothing(rail: RailArrays) -> "Surroundings":
+        sizes = len(rail.tail), len(rail.crews.corridors), rail.station_count, len(rail.cars)
+        return Surroundings(*(np.zeros(size) for size in sizes))

@@ -1,0 +1,118 @@
+"""Finding the cuts that a point of the relaxation breaks, and writing them as rows."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from lower_bounds.cuts.group import Group, Inequality, Point, Sizes, family
+from lower_bounds.relaxation.model import Relaxation
+from tdop_core.clock import Clock
+from tdop_solver.algebra import Terms
+from tdop_solver.linear import Floats
+
+LEAST_ABOARD = 1e-3
+LEAST_DEPTH = 0.005
+CUTS_PER_GROUP = 2
+SMALLEST_COEFFICIENT = 1e-6
+
+
+class Cut(NamedTuple):
+    family: str
+    group: tuple[int, ...]  # kind, arc and next arc
+    parameters: tuple[int, ...]
+
+
+class Separator:
+    """An ``earlier`` one lends what it has worked out for the groups that are still the same."""
+
+    def __init__(self, relaxation: Relaxation, earlier: "Separator | None" = None) -> None:
+        self.loads = relaxation.loads
+        self._sizes: Sizes = earlier._sizes if earlier else Sizes(relaxation.rail)
+        self._keys = [tuple(key) for key in self.loads.keys.tolist()]
+        self._index = {key: g for g, key in enumerate(self._keys)}
+        self._first, self._blocks = self.loads.first_member.tolist(), self.loads.block.tolist()
+        self._groups: dict[int, tuple[Group, dict[Cut, Inequality]]] = {
+            g: known
+            for g, known in (earlier._groups.items() if earlier else ())
+            if known[0].blocks == self._members(g)
+        }
+        both = Terms.stack([self.loads.aboard, self.loads.trains])
+        self._columns = both.matrix(relaxation.model.width)
+
+    def _members(self, g: int) -> list[int]:
+        return self._blocks[self._first[g] : self._first[g + 1]]
+
+    def _group(self, g: int) -> Group:
+        if g not in self._groups:
+            self._groups[g] = Group(self._sizes, self._keys[g][1:], self._members(g)), {}
+        return self._groups[g][0]
+
+    def inequality(self, cut: Cut) -> Inequality:
+        group = self._group(g := self._index[cut.group])
+        derived = self._groups[g][1]
+        if cut not in derived:
+            derived[cut] = family(cut.family).derive(group, cut.parameters)
+        return derived[cut]
+
+    def broken_cuts(self, values: Floats, clock: Clock, families: Sequence[str]) -> Iterator[Cut]:
+        """The deepest few of each group."""
+        loads = self.loads
+        aboard, trains = np.split(self._columns @ values, [len(loads.block)])
+        is_aboard = aboard > LEAST_ABOARD
+        # Blocks that all fit one train break no cut that the rows for single blocks allow.
+        filled = [
+            np.bincount(loads.group, s * is_aboard, len(trains)) for s in loads.shares.values()
+        ]
+        for g in np.flatnonzero(np.max(filled, axis=0) > 1).tolist():
+            if clock.expired:
+                return
+            group, z = self._group(g), aboard[self._first[g] : self._first[g + 1]]
+            order = np.argsort(-z, kind="stable")[: (z > LEAST_ABOARD).sum()]
+            blocks = [group.blocks[place] for place in order.tolist()]
+            point = Point(float(trains[g]), blocks, z[order], group.shares[:, order])
+            if _trains_for_prefixes(point) > point.trains + LEAST_DEPTH:
+                yield from self._deepest(g, point, families)
+
+    def _deepest(self, g: int, point: Point, families: Sequence[str]) -> list[Cut]:
+        by_depth: dict[float, Cut] = {}
+        for name in families:
+            for parameters in family(name).separate(self._group(g), point):
+                cut = Cut(name, self._keys[g], parameters)
+                if (depth := _depth(self.inequality(cut), point)) > LEAST_DEPTH:
+                    by_depth.setdefault(round(depth, 9), cut)  # equal depth: one and the same cut
+        return [by_depth[depth] for depth in sorted(by_depth)[-CUTS_PER_GROUP:]]
+
+    def rows(self, cuts: list[Cut]) -> tuple[csr_array, Floats]:
+        """The matrix and the upper limits, with each row divided by its `scale`."""
+        starts, places, values, limits = [0], [], [], []
+        for cut in cuts:
+            g, inequality = self._index[cut.group], self.inequality(cut)
+            divisor = inequality.scale
+            for place, block in enumerate(self._members(g), self._first[g]):
+                weight = inequality.weights.get(block, 0) / divisor
+                if not 0 <= weight < SMALLEST_COEFFICIENT:  # leaving it out only weakens the cut
+                    places.append(place)
+                    values.append(weight)
+            places.append(len(self.loads.block) + g)
+            values.append(-inequality.per_train / divisor)
+            starts.append(len(places))
+            limits.append(inequality.allowance / divisor)
+        shape = (len(cuts), self._columns.shape[0])
+        rows = csr_array((np.array(values), np.array(places, np.int32), starts), shape=shape)
+        return rows @ self._columns, np.array(limits)
+
+
+def _trains_for_prefixes(point: Point) -> float:
+    """The point is a mixture of its prefixes. If it has the trains for them, no cut can break."""
+    trains = np.ceil(point.shares.cumsum(1) - 1e-9).max(0)
+    return float(point.aboard[0] * trains[0] + point.aboard[1:] @ (trains[1:] - trains[:-1]))
+
+
+def _depth(cut: Inequality, point: Point) -> float:
+    scale = cut.scale
+    weights = [cut.weights.get(block, 0) / scale for block in point.blocks]
+    excess = weights @ point.aboard - cut.per_train / scale * point.trains - cut.allowance / scale
+    return float(excess) / (math.hypot(cut.per_train / scale, *weights) or 1)

@@ -1,0 +1,153 @@
+"""A box: limits that hold for every plan below some cost, read off the relaxation's duals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lower_bounds.cuts.group import Inequality
+from lower_bounds.relaxation.model import Relaxation
+from lower_bounds.relaxation.track import Track
+from lower_bounds.repricing import BlockPricer
+from lower_bounds.rounds import Rounds
+from tdop_mip.models.cut_rows import GroupCut
+from tdop_solver.algebra import Terms
+from tdop_solver.linear import Floats, LinearProblem, Mask
+
+
+class Box(NamedTuple):
+    """How many of each run there are, and what else may be used at all."""
+
+    least_runs: Floats
+    most_runs: Floats
+    starts: Mask  # these two by arc
+    ends: Mask
+    passing: Mask  # these two by turn
+    stopping: Mask
+    missed: Mask  # by block
+    boards: Mask  # these two by block and arc
+    alights: Mask
+    passes: Mask  # these two by block and turn
+    waits: Mask
+    cuts: list[GroupCut]
+
+    def block_arcs(self, track: Track) -> Mask:
+        """By block and arc: whether it may be there at all."""
+        arcs = self.boards | self.alights
+        for side in (track.turn_from, track.turn_to):
+            np.logical_or.at(arcs.T, side, self.block_turns().T)
+        return arcs
+
+    def block_turns(self) -> Mask:
+        return self.passes & self.passing | self.waits & self.stopping
+
+    def loosened(self, track: Track) -> "Box":
+        """The same runs and the same arcs for each block, and all else open."""
+        rail, arcs = track.rail, self.block_arcs(track)
+        turns = arcs[:, track.turn_from] & arcs[:, track.turn_to]
+        return self._replace(
+            starts=self.starts | True,
+            ends=self.ends | True,
+            passing=self.passing | True,
+            stopping=self.stopping | True,
+            missed=self.missed | True,
+            boards=arcs & (rail.tail != rail.destination[:, None]),
+            alights=arcs & (rail.head != rail.origin[:, None]),
+            passes=turns,
+            waits=turns,
+        )
+
+
+def narrowed(problem: LinearProblem, duals: Floats, ceiling: float) -> tuple[Floats, Floats]:
+    """The limits on whole variables beyond which the Lagrangian bound passes the ceiling."""
+    room = max(ceiling - problem.lagrangian_bound(duals), 0)
+    reduced = problem.reduced_costs(duals)
+    steps = np.floor(
+        np.divide(room, abs(reduced), out=np.full(len(reduced), np.inf), where=reduced != 0)
+    )
+    lower = np.where(reduced < 0, np.maximum(problem.lower, problem.upper - steps), problem.lower)
+    upper = np.where(reduced > 0, np.minimum(problem.upper, problem.lower + steps), problem.upper)
+    return lower, upper
+
+
+def box_below(rounds: Rounds, problem: LinearProblem, duals: Floats, ceiling: float) -> Box:
+    """Holds every plan that costs at most ``ceiling`` and has its image in ``problem``."""
+    relaxation = rounds.relaxation
+    rail, track, trains, blocks = (
+        relaxation.rail,
+        relaxation.ways.track,
+        relaxation.trains,
+        relaxation.blocks,
+    )
+    pricer = BlockPricer(relaxation)
+    duals = pricer.repriced(problem, duals)
+    room = ceiling - problem.lagrangian_bound(duals)
+    lower, upper = narrowed(problem, duals, ceiling)
+    spare = np.where(upper > 0, room - pricer.excess(problem, duals), -np.inf)
+
+    outside = np.full(len(rail.cars), -np.inf)
+    outside[blocks.live] = spare[blocks.outside.columns]
+    outside += relaxation.ways.outside_cost(relaxation.choice.reach)
+    beyond, turns = _beyond_reach(relaxation, outside)
+    _, *rides, move_block, move_turn = relaxation.choice
+    by_ride = np.where(beyond, room, -np.inf)
+    ride = np.column_stack(rides)[blocks.aboard.places]
+    np.maximum.at(by_ride, tuple(ride.T), spare[blocks.aboard.columns])
+    looping = _on_loops(relaxation, np.where(upper[trains.passages.columns] > 1, by_ride, -np.inf))
+    arcs = beyond | looping
+    turns |= looping[:, track.turn_from] & looping[:, track.turn_to]
+
+    def allowed(variables: Terms, anyway: Mask, block: np.ndarray, place: np.ndarray) -> Mask:
+        mask = anyway.copy()
+        mask[block, place] |= spare[variables.columns] >= 0
+        return mask
+
+    return Box(
+        lower[trains.runs.columns],
+        upper[trains.runs.columns],
+        upper[trains.starts.columns] > 0,
+        upper[trains.ends.columns] > 0,
+        upper[trains.passing.columns] > 0,
+        upper[trains.stopping.columns] > 0,
+        rail.missed_cost <= outside,
+        allowed(blocks.boards, arcs, *rides) & (rail.tail != rail.destination[:, None]),
+        allowed(blocks.alights, arcs, *rides) & (rail.head != rail.origin[:, None]),
+        allowed(blocks.passes, turns, move_block, move_turn),
+        allowed(blocks.waits, turns, move_block, move_turn),
+        [_sure_part(cut.group, rounds.separator.inequality(cut), looping) for cut in rounds.cuts],
+    )
+
+
+def _sure_part(group: tuple[int, ...], cut: Inequality, looping: Mask) -> GroupCut:
+    """A cut counts each block once at most, so those that may pass its arc twice are left out."""
+    kept = {k: w for k, w in cut.weights.items() if w < 0 or not looping[k, group[1]]}
+    return group, cut._replace(weights=kept)
+
+
+def _beyond_reach(relaxation: Relaxation, affordable: Floats) -> tuple[Mask, Mask]:
+    """A block that is outside in the image may ride wherever that costs what it can afford."""
+    rail, ways = relaxation.rail, relaxation.ways
+    arcs = np.zeros((len(rail.cars), len(rail.tail)), bool)
+    turns = np.zeros((len(rail.cars), len(ways.track.turn_from)), bool)
+    for block in ways.blocks[np.isfinite(relaxation.choice.reach[ways.blocks])].tolist():
+        for mask, through in zip((arcs, turns), ways.through(block)):
+            usable = np.isfinite(through)
+            mask[block, usable] = ways.tick_cost[block] * through[usable] <= affordable[block]
+    return arcs, turns
+
+
+def _on_loops(relaxation: Relaxation, room: Floats) -> Mask:
+    """The image leaves out what a block rides between two passages over the same arc.
+
+    ``room`` is what such a loop may cost, by block and by the arc that it repeats.
+    """
+    rail = relaxation.rail
+    onward = rail.miles[:, None] + rail.crewed_distance[np.ix_(rail.head, rail.tail)]
+    loop = onward + onward.T  # the shortest through both arcs
+    np.fill_diagonal(loop, onward.diagonal())
+    found = np.zeros(room.shape, bool)
+    for block in relaxation.ways.blocks.tolist():
+        usable, repeated = rail.usable_arcs(block), room[block] >= 0
+        miles = loop[repeated]
+        cost = np.multiply(rail.mile_cost[block], miles, out=miles.copy(), where=miles < np.inf)
+        found[block] = usable & (cost <= room[block, repeated, None]).any(0)
+    return found

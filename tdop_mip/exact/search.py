@@ -1,0 +1,168 @@
+"""The search for a proof: split the plans into boxes, and solve the exact model in each.
+
+The node with the least bound goes first. Whatever is cut short goes back with the bound that it
+has, so the least bound of all nodes is a lower bound at any moment.
+"""
+
+import heapq
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from lower_bounds.proof import Certifier
+from lower_bounds.rounds import Rounds
+from tdop_core.clock import Clock
+from tdop_core.evaluator import evaluate
+from tdop_core.plan import Plan
+from tdop_core.rail_arrays import RailArrays
+from tdop_mip.exact.box import Box
+from tdop_mip.exact.layout import Layout
+from tdop_mip.exact.plans import plan_at
+from tdop_mip.exact.rows import Formulation
+from tdop_mip.exact.tree import Node, Splitter
+from tdop_solver.highs import NO_HEURISTICS, QUICK, Highs, Outcome
+from tdop_solver.linear import Floats
+
+DETOUR = 1.2  # of a block's temptation: branching raises what a block would pay to escape
+# In runs' costs. A box grows with the room above its bound, so a far ceiling is neared in steps.
+FIRST_STEP, ROOM_FOR_A_FIRST_PLAN = 0.4, 0.2
+FIRST_PLAN_GAP, FIRST_PLAN_SHARE, FIRST_PLAN_SECONDS = 0.002, 0.6, 3.0
+
+
+class Search:
+    def __init__(
+        self,
+        rail: RailArrays,
+        start: Plan,
+        clock: Clock,
+        on_plan: Callable[[Plan], None],
+        on_bound: Callable[[float, str], None],
+    ) -> None:
+        self.rail, self.clock, self.on_plan, self.on_bound = rail, clock, on_plan, on_bound
+        self.certifier = Certifier(rail)
+        self.cost, self.bound = evaluate(rail.instance, start).cost, 0.0
+        self.rounds = Rounds(
+            rail, on_bound=lambda bound, _: self._report(bound, "lp"), detour=DETOUR
+        )
+        self._open: list[Node] = []
+        self._in_hand: dict[int, Node] = {}
+        self._solved = math.inf  # the least bound of the boxes that are done with
+        self._turn = threading.Condition()
+
+    @property
+    def ceiling(self) -> float:
+        """No plan above it is cheaper than the best one."""
+        return self.cost - max(float(self.certifier.quantum) / 2, self.certifier.noise)
+
+    def relax(self) -> None:
+        self.rounds.tighten(self.clock.share(0.5))
+
+    def find_first_plan(self) -> None:
+        """The exact model on the runs of the best leaf of the relaxation, with misses allowed."""
+        splitter, clock = Splitter(self.rounds), self.clock.share(FIRST_PLAN_SHARE)
+        if leaf := next(splitter.leaves(self.ceiling, clock.share(0.1), clock), None):
+            box = splitter.box(leaf.bound + ROOM_FOR_A_FIRST_PLAN * self.rail.cost_scale)
+            options = {**QUICK, "mip_rel_gap": FIRST_PLAN_GAP}
+            turn = clock.at_most(max(FIRST_PLAN_SECONDS, len(self.rail.cars) / 10))
+            self._solve(box.loosened(self.rounds.ways.track), None, turn, options)
+
+    def prove(self, workers: int) -> None:
+        splitters = [Splitter(self.rounds) for _ in range(workers)]
+        self._open = [splitters[0].root(self.rounds.bound)]
+        with ThreadPoolExecutor(workers) as pool:  # HiGHS releases the interpreter lock
+            list(pool.map(self._work, splitters))
+
+    def _work(self, splitter: Splitter) -> None:
+        while node := self._take():
+            parts = [node]
+            try:
+                parts = self._process(node, splitter)
+            except BaseException:
+                self.clock.stop()
+                raise
+            finally:
+                with self._turn:
+                    for part in parts:
+                        heapq.heappush(self._open, part)
+                    del self._in_hand[id(node)]
+                    self._report_least()
+                    self._turn.notify_all()
+
+    def _take(self) -> Node | None:
+        with self._turn:
+            while not self.clock.expired:
+                if self._open and self._open[0].bound <= self.ceiling:
+                    node = heapq.heappop(self._open)
+                    self._in_hand[id(node)] = node
+                    return node
+                if not self._in_hand:
+                    break
+                self._turn.wait(0.1)
+        return None
+
+    def _process(self, node: Node, splitter: Splitter) -> list[Node]:
+        """What is left of the node to look into."""
+        ceiling, before = self.ceiling, node.bound
+        if not splitter.examine(node, ceiling, self.clock):
+            return []
+        if not node.is_leaf:
+            return list(splitter.children(node))
+        if node.bound > before + self.certifier.noise:
+            return [node]  # it may no longer be the most promising
+        step = FIRST_STEP * self.rail.cost_scale * 2**node.tries
+        target = ceiling if ceiling < node.bound + 2 * step else node.bound + step
+
+        def raise_bound(bound: float) -> None:
+            if min(bound, target) > node.bound:
+                node.bound = min(bound, target)
+                self._report_least()
+
+        options = {**QUICK, **NO_HEURISTICS}
+        outcome = self._solve(splitter.box(target), target, self.clock, options, raise_bound)
+        raise_bound(math.inf if outcome.reason == "infeasible" else outcome.bound)
+        if outcome.reason == "solved":
+            # Its best point is the best plan by now, unless the evaluator has refused that.
+            with self._turn:
+                self._solved = min(self._solved, node.bound)
+        node.tries += 1
+        is_done = outcome.reason == "solved" or node.bound >= ceiling
+        return [] if is_done else [node]
+
+    def _solve(
+        self,
+        box: Box,
+        ceiling: float | None,
+        clock: Clock,
+        options: dict,
+        on_bound: Callable[[float], None] | None = None,
+    ) -> Outcome:
+        formulation, scale = Formulation(Layout(self.rounds.ways.track, box)), self.rail.cost_scale
+        problem = formulation.problem
+        if ceiling is not None:
+            problem = problem.costing_at_most(ceiling, scale)
+
+        def offer(point: Floats) -> None:
+            evaluation = evaluate(self.rail.instance, plan := plan_at(formulation, point))
+            with self._turn:
+                if evaluation.feasible and evaluation.cost < self.cost:
+                    self.cost = evaluation.cost
+                    self.on_plan(plan)
+
+        outcome = Highs(problem, scale, **options).solve_mip(clock, None, on_bound, offer)
+        if outcome.values is not None:
+            offer(outcome.values)
+        return outcome
+
+    def _report_least(self) -> None:
+        with self._turn:
+            bounds = [node.bound for node in (*self._open[:1], *self._in_hand.values())]
+            self._report(min([self.ceiling, self._solved, *bounds]), "exact")
+
+    def _report(self, value: float, source: str) -> None:
+        if (
+            value > self.bound - self.certifier.quantum
+            and (bound := self.certifier.certify(value)) > self.bound
+        ):
+            self.bound = bound
+            self.on_bound(bound, source)

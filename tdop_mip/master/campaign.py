@@ -1,0 +1,104 @@
+"""Improving a plan with the master: what each cycle works on, and what becomes of its yield."""
+
+import math
+import random
+from collections import Counter
+from itertools import count
+from typing import NamedTuple
+
+from tdop_core.evaluator import evaluate
+from tdop_core.plan import Plan, Train
+from tdop_core.rail_arrays import RailArrays
+from tdop_mip.master.regions import MOST_MISSED, Region, choose_trains, cut_out, put_back
+from tdop_mip.master.tasks import Task, Yield
+from tdop_mip.master.trains import train_columns
+
+MOST_BLOCKS_IN_ONE_MASTER = 32
+BLOCKS_IN_A_REGION = 24
+SECONDS_FOR_ONE_MASTER, SECONDS_FOR_A_REGION = 6.0, 3.0
+FRUITLESS_MASTERS, FRUITLESS_REGIONS_PER_TRAIN = 30, 10
+
+
+class Assignment(NamedTuple):
+    task: Task
+    region: Region | None
+    seconds: float
+
+
+class Campaign:
+    """Several assignments may be out at once. Regions that are share no train."""
+
+    def __init__(
+        self,
+        rail: RailArrays,
+        plan: Plan,
+        source: str,
+        others: list[Plan],
+        sources: tuple[str, ...],
+        seed: int,
+    ) -> None:
+        self.rail, self._others, self._sources, self._seed = rail, others, sources, seed
+        self._rng, self._tasks, self._names = random.Random(seed), count(), count(1)
+        self.source_of: dict[str, str] = {}
+        self.plan = self._renamed(plan, {train.id: source for train in plan.trains})
+        self.cost = evaluate(rail.instance, plan).cost
+        self._taken: set[str] = set()
+        self._fruitless = 0.0
+        self._is_whole = rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
+
+    @property
+    def is_exhausted(self) -> bool:
+        regions = FRUITLESS_REGIONS_PER_TRAIN * (1 + len(self.plan.trains))
+        return self._fruitless >= (FRUITLESS_MASTERS if self._is_whole else regions)
+
+    @property
+    def sources(self) -> dict[str, int]:
+        """How many of the plan's trains each source gave."""
+        return dict(Counter(self.source_of[train.id] for train in self.plan.trains).most_common())
+
+    def assign(self) -> Assignment:
+        number = next(self._tasks)
+        seed = f"{self._seed} {number}"
+        if self._is_whole:
+            task = Task(
+                self.rail.instance, None, self.plan, self._others, self._sources, seed, number == 0
+            )
+            return Assignment(task, None, SECONDS_FOR_ONE_MASTER)
+        trains = choose_trains(self.plan, BLOCKS_IN_A_REGION, self._taken, self._rng)
+        self._taken |= trains
+        region = cut_out(self.rail, self.plan, trains, MOST_MISSED, self._rng)
+        task = Task(region.instance, region.around, region.plan, [], self._sources, seed, True)
+        return Assignment(task, region, SECONDS_FOR_A_REGION)
+
+    def settle(self, assignment: Assignment, found: Yield) -> bool:
+        """Whether that made the plan cheaper."""
+        before, region = assignment.task.plan, assignment.region
+        self._taken -= {train.id for train in before.trains}
+        self._fruitless += math.inf if found.is_spent else 1
+        if found.plan is None:
+            return False
+        kept = {column: self.source_of[name] for name, column in train_columns(before).items()}
+        sources = {name: source or kept[column] for name, (column, source) in found.sources.items()}
+        better = self._renamed(found.plan, sources)
+        plan = put_back(self.plan, region, better) if region else better
+        evaluation = plan and evaluate(self.rail.instance, plan)
+        if not (plan and evaluation and evaluation.feasible and evaluation.cost < self.cost):
+            return False
+        self.plan, self.cost, self._fruitless = plan, evaluation.cost, 0
+        return True
+
+    def _renamed(self, plan: Plan, sources: dict[str, str]) -> Plan:
+        """No name is used twice, so that a region finds its own trains again."""
+        names = {train.id: f"m{next(self._names)}" for train in plan.trains}
+        self.source_of |= {names[old]: source for old, source in sources.items()}
+        return renamed(plan, names)
+
+
+def renamed(plan: Plan, names: dict[str, str]) -> Plan:
+    return Plan(
+        tuple(Train(names[train.id], train.runs) for train in plan.trains),
+        {
+            b: tuple(leg._replace(train=names[leg.train]) for leg in legs)
+            for b, legs in plan.blocks.items()
+        },
+    )

@@ -1,0 +1,101 @@
+"""One cycle of the master: ask the relaxation, gather and price trains, and solve the MIP."""
+
+import random
+from collections import Counter
+from importlib import import_module
+
+from lower_bounds.relaxation.surroundings import Surroundings
+from tdop_core.clock import Clock
+from tdop_core.rail_arrays import RailArrays
+from tdop_mip.master.guidance import Guidance
+from tdop_mip.master.leg_model import LegModel
+from tdop_mip.master.shapes import Shapes, allowed_arcs
+from tdop_mip.master.situation import Situation
+from tdop_mip.master.tasks import Task, Yield
+from tdop_mip.master.trains import TrainColumn, train_columns
+from tdop_solver.highs import NO_HEURISTICS, QUICK, Highs
+
+GUIDE_SHARE, PRICING_SHARE = 0.3, 0.45  # each of the time then left
+PRICING_ROUNDS = 4
+SHORTLIST = 100
+EXTRA = 60
+IN_USE = 0.01
+LEAST_GAIN = 1e-6  # of a run's cost
+MIP_OPTIONS = {**QUICK, **NO_HEURISTICS}
+REGION_GAP = 1e-4
+
+
+class Cycles:
+    """Keeps the relaxation of a whole instance from one task to the next."""
+
+    def __init__(self) -> None:
+        self._rail: RailArrays | None = None
+        self._guidance: Guidance | None = None
+
+    def run(self, task: Task, clock: Clock) -> Yield:
+        if task.around or not self._rail or self._rail.instance != task.instance:
+            self._rail, self._guidance = RailArrays(task.instance), None
+        rail, rng = self._rail, random.Random(task.seed)
+        around = task.around or Surroundings.nothing(rail)
+        own = list(train_columns(task.plan).values())
+        as_it_is = LegModel(Shapes(rail, allowed_arcs(rail, task.plan)), own, around)
+        ceiling = as_it_is.cost_at(as_it_is.point_of(task.plan)) - LEAST_GAIN * rail.cost_scale
+        guide = None
+        if "crew_segments" in task.sources:
+            self._guidance = self._guidance or Guidance(
+                rail, task.around, ceiling, clock.share(0.5)
+            )
+            guide = self._guidance.guide(ceiling, task.is_first, rng, clock.share(GUIDE_SHARE))
+            if self._guidance.is_spent or (task.around and not guide):
+                return Yield(None, {}, {}, self._guidance.is_spent)
+        allowed = allowed_arcs(rail, task.plan) | (guide.block_arcs if guide else False)
+        situation = Situation(
+            rail,
+            rng,
+            task.plan,
+            task.other_plans,
+            guide,
+            Shapes(rail, allowed),
+            dict.fromkeys(own, ""),
+        )
+        usage = _gather(situation, task.sources, around, clock.share(PRICING_SHARE))
+        priced = {train: situation.sources[train] for train, _ in usage.most_common(SHORTLIST)}
+        singles = [train for train in situation.sources if len(train.runs) == 1]
+        singles += list(situation.sources)[::-1][:EXTRA]
+        model = LegModel(
+            situation.shapes, list(dict.fromkeys([*own, *priced, *singles])), around, guide
+        )
+        gap = REGION_GAP if task.around else 0.0
+        highs = Highs(model.problem, rail.cost_scale, **MIP_OPTIONS, mip_rel_gap=gap)
+        point = highs.solve_mip(clock, model.point_of(task.plan)).values
+        if point is None or model.cost_at(point.round()) > ceiling:
+            return Yield(None, {}, priced)
+        plan = model.plan_at(point)
+        chosen = {train.id: model.trains[int(train.id)] for train in plan.trains}
+        return Yield(plan, {name: (t, situation.sources[t]) for name, t in chosen.items()}, priced)
+
+
+def _gather(
+    situation: Situation, names: tuple[str, ...], around: Surroundings, clock: Clock
+) -> Counter[TrainColumn]:
+    """Fill the pool. Returns how much the LPs used each train, the later ones counting more."""
+    sources = {name: import_module(f"tdop_mip.master.sources.{name}") for name in names}
+    usage: Counter[TrainColumn] = Counter()
+    for number in range(PRICING_ROUNDS + 1):
+        size = len(situation.sources)
+        for name, source in sources.items():
+            for train in list(source.propose(situation)):
+                situation.sources.setdefault(train, name)
+        if number and len(situation.sources) == size:
+            break
+        model = LegModel(situation.shapes, list(situation.sources), around, situation.guide)
+        highs = Highs(model.problem, situation.rail.cost_scale)
+        if (values := highs.solve_lp(clock if number else Clock(), is_short=True).values) is None:
+            break
+        situation.prices = model.prices(highs.duals)
+        uses = zip(model.trains, model.x.at(values).tolist())
+        situation.in_use = {train: use for train, use in uses if use > IN_USE}
+        usage.update({train: use * 1.5**number for train, use in situation.in_use.items()})
+        if clock.expired:
+            break
+    return usage

@@ -1,0 +1,27 @@
+"""Tiny instances on which a careless bound or proof goes wrong."""
+
+from tests.support.instances import small
+
+STAR = {"AB": 10, "BC": 10, "BD": 10}
+FREE = {"crew_imbalance_cost": 0, "train_imbalance_cost": 0, "max_trains": 2}
+CORNERS = {
+    "passes its destination": small(STAR, "AC BC", [("AB", 5)], max_work_events=0, **FREE),
+    "passes its origin": small(STAR, "AC BC", [("BA", 5)], max_work_events=0, **FREE),
+    "dear stops": small(STAR, "AC BC BD", [("AB", 5), ("AC", 5)], work_event_cost=9000, **FREE),
+    "turns round to pass": small(STAR, "AC CD", [("AD", 5), ("AC", 5)], max_work_events=0, **FREE),
+    "overlap": small({"AB": 10, "BC": 10, "CD": 10}, "AC BD", [("AD", 5), ("BC", 5)], max_trains=2),
+    "tie": small(
+        {"AB": 10, "BC": 10, "AD": 10, "CD": 10}, "AC", [("AB", 5), ("DA", 5)], max_trains=2
+    ),
+    "exact halves": small(
+        {"AB": 10}, "AB", [("AB", 50), ("AB", 50), ("AB", 25), ("AB", 75)], max_trains=3
+    ),
+    "zero miles": small({"AB": 0, "BC": 0, "AC": 0}, "AC", [("AB", 5), ("CB", 5)], max_trains=2),
+    "dear misses": small(
+        STAR, "AC BD", [("AD", 5), ("CD", 99), ("DC", 9)], max_trains=1, missed_car_cost=1e7
+    ),
+    "one block too many": small(
+        {"AB": 10}, "AB", [("AB", 5)] * 3, max_trains=3, max_blocks_per_train=2
+    ),
+    "too long together": small({"AB": 10}, "AB", [("AB", 60), ("AB", 41)], max_trains=3),
+}

@@ -1,0 +1,32 @@
+import pyomo.environ as pyo
+import pytest
+
+import tdop_mip as tdop
+from tdop_core.rail_arrays import RailArrays
+from tdop_solver.pyomo_arrays import point_of, to_arrays
+from tests.support.brute_force import optimum
+from tests.support.images import wandering_plan
+from tests.support.instances import READINGS, random_instance, tiny_under
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_it_starts_at_its_incumbent(seed):
+    instance = random_instance(seed, (3, 5), (2, 6), (1, 2, 3)).with_parameters(
+        **READINGS[seed % 4]
+    )
+    result = tdop.solve(instance, "sa" if seed % 3 else "lns", iterations=500, workers=1)
+    model = tdop.ExactModel(instance, result.plan)
+    variables, _, problem = to_arrays(model.model)
+    assert problem.admits(point_of(variables))
+    assert pyo.value(model.model.total_cost) == pytest.approx(result.cost, abs=1e-6)
+    assert tdop.evaluate(instance, model.plan()).cost <= result.cost
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_it_holds_the_optimum_whatever_the_incumbent(seed):
+    instance = tiny_under(seed, READINGS[seed % 4])
+    solution = tdop.ExactModel(instance, wandering_plan(RailArrays(instance), seed)).solve()
+    assert solution.reason == "solved"
+    assert (solution.cost, solution.master_bound) == (
+        pytest.approx(optimum(instance), abs=1e-3),
+    ) * 2
