@@ -111,10 +111,10 @@ def _figure(value: float, rounded: Callable[[float], int]) -> str:
 def _notes(comparison: Comparison, mark: str) -> Iterator[str]:
     settings, summary = comparison.settings, comparison.summary
     budgets = set(wording.budgets(settings).values())
-    each = f", each {budgets.pop()}" if len(budgets) == 1 else ""
+    each = f" Each run has {budgets.pop()}." if len(budgets) == 1 else ""
     sentences = [
-        f"Mean cost of {wording.counted(settings['seeds'], 'seed')}{each}, "
-        "and its gap to the proven bound; the lowest is in bold.",
+        f"Mean cost of {wording.counted(settings['seeds'], 'seed')}, "
+        f"and its gap to the proven bound; the lowest is in bold.{each}",
         f"{mark} marks a bound that is the proved optimum, "
         "and a method that proved its plan optimal in every run.",
     ]

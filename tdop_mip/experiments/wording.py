@@ -75,6 +75,8 @@ def _budget_caveats(settings: Mapping[str, Any]) -> Iterator[str]:
         parts = (f"{text} for {', '.join(labels)}" for text, labels in groups.items())
         yield f"The budgets are not equal: {'; '.join(parts)}."
     options = settings["options"]
+    if len(options) > 1 and all(given.get("paper_schedule") for given in options.values()):
+        yield "Each schedule takes the time that it needs: compare their seconds too."
     counting = [label for label, given in options.items() if "iterations" in given]
     if len({(options[m]["method"], "function" in options[m]) for m in counting}) > 1:
         yield "An iteration is not the same work in different methods: compare their seconds."

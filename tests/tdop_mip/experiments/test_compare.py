@@ -68,6 +68,9 @@ def test_two_cooling_schedules_to_their_end(tmp_path):
     alone = [tdop.solve("s6-b9", workers=1, **options) for options in methods.values()]
     assert found.runs["cost"].tolist() == [result.cost for result in alone]
     assert set(found.summary["budget"]) == {"the whole cooling schedule on 1 core"}
+    assert found.caveats == (
+        "Each schedule takes the time that it needs: compare their seconds too.",
+    )
 
 
 def test_a_method_of_ones_own_against_sa(example_plan):
