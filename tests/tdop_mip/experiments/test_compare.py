@@ -71,6 +71,11 @@ def test_two_cooling_schedules_to_their_end(tmp_path):
     assert found.caveats == (
         "Each schedule takes the time that it needs: compare their seconds too.",
     )
+    schedule, fusion = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("schedule", "fusion"))
+    assert schedule["temperature"].tolist() == [800, 400, 200, 100, 800, 200]
+    assert schedule["moves"].tolist() == [row.moves for r in alone for row in r.schedule]
+    assert fusion["cost_after"].tolist() == found.runs["cost"].tolist()
+    assert pd.read_csv(tmp_path / "annealing.csv")["temperatures"].tolist() == [4, 2]
 
 
 def test_a_method_of_ones_own_against_sa(example_plan):
