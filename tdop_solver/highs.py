@@ -97,6 +97,23 @@ class Highs:
         rows = len(self.problem.row_upper)
         return duals if len(duals) == rows else np.zeros(rows)
 
+    @property
+    def basis(self) -> tuple[Floats, Floats]:
+        """By variable: 1 if basic, 2 if at its upper limit. By row: 2 if tight."""
+        basis = self._highs.getBasis()
+        columns, rows = (
+            np.array(list(map(int, side))) for side in (basis.col_status, basis.row_status)
+        )
+        return np.where(columns > 2, 0, columns), 2 * (rows != 1)
+
+    def start_from(self, columns: Floats, rows: Floats) -> None:
+        """A `basis` in which new variables and rows have zeros."""
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        kinds = [status.kLower, status.kBasic, status.kUpper]
+        basis.col_status = [kinds[kind] for kind in columns.astype(int).tolist()]
+        basis.row_status = [kinds[2 if tight else 1] for tight in rows.tolist()]
+        self._highs.setBasis(basis)
+
     def solve_lp(self, clock: Clock, is_short: bool = False) -> Outcome:
         """Ignore integrality. The bound is recomputed from the duals, and so valid at any time.
 

@@ -14,8 +14,9 @@ from tdop_mip.master.tasks import Task, Yield
 from tdop_mip.master.trains import train_columns
 
 MOST_BLOCKS_IN_ONE_MASTER = 32
-BLOCKS_IN_A_REGION = 24
-SECONDS_FOR_ONE_MASTER, SECONDS_FOR_A_REGION = 6.0, 3.0
+BLOCKS_IN_A_REGION, FEWEST_BLOCKS_IN_A_REGION, MOST_OF_A_PLAN = 24, 12, 0.8
+GROWTH, SHRINKING = 1.15, 0.85
+SECONDS_FOR_ONE_MASTER, SECONDS_FOR_A_REGION = 6.0, 4.0
 FRUITLESS_MASTERS, FRUITLESS_REGIONS_PER_TRAIN = 30, 10
 
 
@@ -43,7 +44,7 @@ class Campaign:
         self.plan = self._renamed(plan, {train.id: source for train in plan.trains})
         self.cost = evaluate(rail.instance, plan).cost
         self._taken: set[str] = set()
-        self._fruitless = 0.0
+        self._fruitless, self._region_size = 0.0, float(BLOCKS_IN_A_REGION)
         self._is_whole = rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
 
     @property
@@ -64,7 +65,7 @@ class Campaign:
                 self.rail.instance, None, self.plan, self._others, self._sources, seed, number == 0
             )
             return Assignment(task, None, SECONDS_FOR_ONE_MASTER)
-        trains = choose_trains(self.plan, BLOCKS_IN_A_REGION, self._taken, self._rng)
+        trains = choose_trains(self.plan, round(self._region_size), self._taken, self._rng)
         self._taken |= trains
         region = cut_out(self.rail, self.plan, trains, MOST_MISSED, self._rng)
         task = Task(region.instance, region.around, region.plan, [], self._sources, seed, True)
@@ -75,6 +76,10 @@ class Campaign:
         before, region = assignment.task.plan, assignment.region
         self._taken -= {train.id for train in before.trains}
         self._fruitless += math.inf if found.is_spent else 1
+        # What a cycle can finish differs widely between networks, and larger regions gain more.
+        factor = SHRINKING if found.effort > 0.9 else GROWTH if found.effort < 0.5 else 1
+        size = max(self._region_size * factor, FEWEST_BLOCKS_IN_A_REGION)
+        self._region_size = min(size, MOST_OF_A_PLAN * len(self.rail.cars))
         if found.plan is None:
             return False
         kept = {column: self.source_of[name] for name, column in train_columns(before).items()}

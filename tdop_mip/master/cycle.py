@@ -13,12 +13,12 @@ from tdop_mip.master.shapes import Shapes, allowed_arcs
 from tdop_mip.master.situation import Situation
 from tdop_mip.master.tasks import Task, Yield
 from tdop_mip.master.trains import TrainColumn, train_columns
+from tdop_solver.algebra import carried
 from tdop_solver.highs import NO_HEURISTICS, QUICK, Highs
 
 GUIDE_SHARE, PRICING_SHARE = 0.3, 0.45  # each of the time then left
 PRICING_ROUNDS = 4
-SHORTLIST = 100
-EXTRA = 60
+SHORTLIST = 70
 IN_USE = 0.01
 LEAST_GAIN = 1e-6  # of a run's cost
 MIP_OPTIONS = {**QUICK, **NO_HEURISTICS}
@@ -33,6 +33,11 @@ class Cycles:
         self._guidance: Guidance | None = None
 
     def run(self, task: Task, clock: Clock) -> Yield:
+        seconds = clock.remaining
+        found = self._cycle(task, clock)
+        return found._replace(effort=1 - clock.remaining / seconds if seconds else 1.0)
+
+    def _cycle(self, task: Task, clock: Clock) -> Yield:
         if task.around or not self._rail or self._rail.instance != task.instance:
             self._rail, self._guidance = RailArrays(task.instance), None
         rail, rng = self._rail, random.Random(task.seed)
@@ -60,8 +65,8 @@ class Cycles:
         )
         usage = _gather(situation, task.sources, around, clock.share(PRICING_SHARE))
         priced = {train: situation.sources[train] for train, _ in usage.most_common(SHORTLIST)}
-        singles = [train for train in situation.sources if len(train.runs) == 1]
-        singles += list(situation.sources)[::-1][:EXTRA]
+        # Single runs let a whole master split any train. In a region they cost more than they gain.
+        singles = [t for t in situation.sources if len(t.runs) == 1 and not task.around]
         model = LegModel(
             situation.shapes, list(dict.fromkeys([*own, *priced, *singles])), around, guide
         )
@@ -81,6 +86,7 @@ def _gather(
     """Fill the pool. Returns how much the LPs used each train, the later ones counting more."""
     sources = {name: import_module(f"tdop_mip.master.sources.{name}") for name in names}
     usage: Counter[TrainColumn] = Counter()
+    last: tuple[LegModel, Highs] | None = None
     for number in range(PRICING_ROUNDS + 1):
         size = len(situation.sources)
         for name, source in sources.items():
@@ -90,6 +96,13 @@ def _gather(
             break
         model = LegModel(situation.shapes, list(situation.sources), around, situation.guide)
         highs = Highs(model.problem, situation.rail.cost_scale)
+        if last:
+            (columns, rows), old, new = last[1].basis, last[0].model, model.model
+            highs.start_from(
+                carried(columns, old.variable_families, new.variable_families),
+                carried(rows, old.row_families, new.row_families),
+            )
+        last = model, highs
         if (values := highs.solve_lp(clock if number else Clock(), is_short=True).values) is None:
             break
         situation.prices = model.prices(highs.duals)

@@ -23,3 +23,4 @@ class Yield(NamedTuple):
     sources: dict[str, tuple[TrainColumn, str]]  # by train; no source if the task's plan had it
     priced: dict[TrainColumn, str]  # the trains that the LPs used most, with their sources
     is_spent: bool = False  # the relaxation sees no room for a cheaper plan
+    effort: float = 0.0  # the share of its time that the cycle took

@@ -7,7 +7,7 @@ from tdop_mip.solving.side_bound import bound_beside
 from tdop_mip.solving.workbench import Workbench
 
 # Beyond this the relaxation leaves a smaller gap than a proof that is not finished.
-MOST_BLOCKS_TO_PROVE = 24
+MOST_BLOCKS_TO_PROVE = 40
 
 
 def run(bench: Workbench) -> None:

@@ -115,9 +115,9 @@ def test_pricing_agrees_with_the_lp():
 
 @pytest.mark.slow
 def test_mip_is_sa_and_the_master_and_tells_its_sources():
-    result = tdop.solve("s8-b12", "mip", iterations=0, time_limit=40)
+    result = tdop.solve("s5-b7", "mip", iterations=0, time_limit=40)
     assert [stage.name for stage in result.stages] == ["sa", "master"]
-    assert (result.cost, result.found_by, result.bound_source) == (101_575, "master", "simple")
+    assert (result.cost, result.found_by, result.bound_source) == (43_320.25, "master", "simple")
     assert sum(result.sources.values()) == len(result.plan.trains)
     with pytest.raises(tdop.InputError, match="column source 2 must be one of annealing, "):
         tdop.solve("s8-b12", "mip", sources=["pricing", "luck"])

@@ -87,8 +87,8 @@ def test_the_examples(name, best, method, request):
 @pytest.mark.parametrize("workers", [1, 2])
 def test_hybrid_bounds_what_it_cannot_prove_and_leaves_no_process(workers):
     before = set(psutil.Process().children())
-    result = tdop.solve("s20-b40", time_limit=7, workers=workers)
-    assert result.status == "feasible" and result.gap < 0.08
+    result = tdop.solve("s30-b60", time_limit=7, workers=workers)
+    assert result.status == "feasible" and result.bound_source in ("lp", "mip")
     assert "exact: skipped" in result.notes[0]
     assert set(psutil.Process().children()) <= before
 

@@ -1,0 +1,81 @@
+"""A method on ten newly generated instances of each size, against the best plan known to any.
+
+Runs are kept in ``results/generated.jsonl``, so each call adds to the best known plans and prints
+the whole table. Delete that file after a change to the code. The method ``bound`` is the `mip` bound.
+"""
+
+import argparse
+import json
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import mean, median
+
+from measure import compile_first, print_table
+
+import tdop_mip as tdop
+from tdop_mip.solving.options import available_cores
+
+RUNS = Path("results/generated.jsonl")
+SEEDS = range(1000, 1010)  # nothing was tuned on these
+
+
+def one_run(size: str, seed: int, method: str, seconds: float, workers: int) -> dict:
+    compile_first()
+    instance = tdop.generate(*map(int, size.split("x")), seed)
+    run = {"size": size, "seed": seed, "method": method, "limit": seconds, "cores": workers}
+    if method == "bound":
+        found = tdop.bound(instance, time_limit=seconds, progress=False)
+        return {**run, "bound": found.bound, "seconds": found.seconds, "warnings": found.warnings}
+    result = tdop.solve(instance, method, time_limit=seconds, workers=workers, progress=False)
+    figures = {"cost": result.cost, "bound": result.lower_bound, "seconds": result.seconds}
+    return {**run, **figures, "warnings": result.warnings}
+
+
+def table(runs: list[dict]) -> list[dict]:
+    best, groups = defaultdict(lambda: float("inf")), defaultdict(dict)
+    for run in runs:
+        place = run["size"], run["seed"]
+        best[place] = min(best[place], run.get("cost", best[place]))
+        groups[run["method"], run["size"], run["limit"], run["cores"]][place] = run
+    rows = []
+    for key, group in groups.items():
+        assert all(run["bound"] <= best[place] for place, run in group.items()), "a false bound"
+        excess = [run["cost"] / best[place] - 1 for place, run in group.items() if "cost" in run]
+        gaps = [run.get("cost", best[place]) / run["bound"] - 1 for place, run in group.items()]
+        rows.append(
+            {
+                **dict(zip(["method", "size", "limit, s", "cores"], key)),
+                "at the best known": f"{excess.count(0)} of {len(excess)}" if excess else None,
+                "mean excess": f"{mean(excess):.3%}" if excess else None,
+                "proved": gaps.count(0),
+                "mean gap": mean(gaps),
+                "largest gap": max(gaps),
+                "median s": round(median(run["seconds"] for run in group.values()), 1),
+                "longest s": round(max(run["seconds"] for run in group.values()), 1),
+            }
+        )
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("method")
+    parser.add_argument("sizes", nargs="*", help="stations x blocks, such as 12x24")
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--workers", type=int, default=2, help="runs go side by side if they fit")
+    options = parser.parse_args()
+    compile_first()
+    RUNS.parent.mkdir(exist_ok=True)
+    budget = options.method, options.seconds, options.workers
+    with ProcessPoolExecutor(max(available_cores() // options.workers, 1)) as pool:
+        runs = [pool.submit(one_run, size, s, *budget) for size in options.sizes for s in SEEDS]
+        for run in runs:
+            line = json.dumps(run.result())
+            with RUNS.open("a") as file:
+                print(line, file=file)
+    print_table(table(list(map(json.loads, RUNS.read_text().splitlines()))))
+
+
+if __name__ == "__main__":
+    main()
