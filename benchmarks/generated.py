@@ -1,7 +1,7 @@
 """A method on ten newly generated instances of each size, against the best plan known to any.
 
 Runs are kept in ``results/generated.jsonl``, so each call adds to the best known plans and prints
-the whole table. Delete that file after a change to the code. The method ``bound`` is the `mip` bound.
+the whole table. Delete that file after a change to the code. ``bound`` is the `mip` bound.
 """
 
 import argparse

@@ -1,10 +1,12 @@
 """Solve named instances, and keep in ``data/`` each plan or bound that is better than ours.
 
-Options after ``--`` go to ``tdop solve``. A suite instance that has no file yet is generated.
+Options after ``--`` go to ``tdop solve``; with ``--bound-only``, to ``tdop bound``.
+ A suite instance that has no file yet is generated.
 """
 
 import csv
 import io
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -38,14 +40,20 @@ SUITE = {
 COLUMNS = ["name", "fingerprint", "stations", "blocks", "cost", "lower_bound", "optimal"]
 
 
-def improve(name: str, options: list[str], rows: dict[str, dict]) -> None:
+def improve(name: str, options: list[str], bound_only: bool) -> None:
     if name in SUITE and not named.locate(name).exists():
         tdop.write(tdop.generate(*SUITE[name], seed=list(SUITE).index(name)), named.locate(name))
     instance = tdop.read(name)
     facts = [name, fingerprint(instance), len(instance.stations), len(instance.blocks), "inf", 0]
-    row = rows.setdefault(name, dict(zip(COLUMNS, facts)))
     with tempfile.TemporaryDirectory() as folder:
-        found = run_tdop("solve", name, *options, "--out", path := Path(folder) / "plan.json")
+        if bound_only:
+            found = run_tdop("bound", name, *options)
+            found.update(cost=math.inf, lower_bound=found["bound"])
+        else:
+            found = run_tdop("solve", name, *options, "--out", path := Path(folder) / "plan.json")
+        # Read only now, as another call may have written meanwhile.
+        rows = {row["name"]: row for row in named.best_known().values()}
+        row = rows.setdefault(name, dict(zip(COLUMNS, facts)))
         if found["cost"] < float(row["cost"]):
             row["cost"], command = found["cost"], " ".join(["tdop solve", name, *options])
             target = named.DATA / "plans" / f"{name}.plan.json"
@@ -54,21 +62,23 @@ def improve(name: str, options: list[str], rows: dict[str, dict]) -> None:
     if bound > cost:
         raise SystemExit(f"{name}: the bound {bound} is above the cost {cost}")
     row.update(lower_bound=bound, optimal="yes" if bound == cost else "no")
+    writer = csv.DictWriter(text := io.StringIO(), COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows[key] for key in tdop.instance_names() if key in rows)
+    write_text(named.DATA / "best_known.csv", text.getvalue())
     print(name, found["cost"], found["lower_bound"], found["wall"], flush=True)
 
 
 def main() -> None:
     if "--" not in sys.argv:
-        raise SystemExit(f"usage: records.py [NAME...] -- [OPTION...]\n\n{__doc__}")
+        raise SystemExit(f"usage: records.py [--bound-only] [NAME...] -- [OPTION...]\n\n{__doc__}")
     split = sys.argv.index("--")
+    names = [word for word in sys.argv[1:split] if word != "--bound-only"]
+    if any(option.startswith("--set") for option in sys.argv):
+        raise SystemExit("the records are for the instances' own parameters, so --set is refused")
     compile_first()
-    for name in sys.argv[1:split] or SUITE:
-        rows = {row["name"]: row for row in named.best_known().values()}
-        improve(name, sys.argv[split + 1 :], rows)
-        writer = csv.DictWriter(text := io.StringIO(), COLUMNS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows[key] for key in tdop.instance_names() if key in rows)
-        write_text(named.DATA / "best_known.csv", text.getvalue())
+    for name in names or SUITE:
+        improve(name, sys.argv[split + 1 :], "--bound-only" in sys.argv[:split])
 
 
 if __name__ == "__main__":

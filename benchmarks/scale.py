@@ -27,9 +27,7 @@ def main() -> None:
                     "seconds": found["wall"],
                     "peak MB": found["megabytes"],
                     "gap": found["gap"],
-                    "skipped": ", ".join(
-                        note.split(":")[0] for note in found["notes"] if "skipped" in note
-                    ),
+                    "bound from": found["bound_source"],
                 }
             )
     print_table(rows)

@@ -55,7 +55,9 @@ def test_odd_instances_solve_with_every_method(case, method):
     )
     assert tdop.evaluate(instance, result.plan).violations == ()
     assert 0 <= result.lower_bound <= best <= result.cost
-    assert result.cost == best or method in ("sa", "mip")
+    # On its own a solver cannot tell costs apart that differ by a billionth.
+    reached = pytest.approx(best, rel=1e-9) if method == "pure-mip" else best
+    assert result.cost == reached or method in ("sa", "mip")
     assert result.status != "optimal" or result.cost == best
     assert [warning for warning in result.warnings if "fail" in warning or "error" in warning] == []
     json.dumps(result.to_dict(), allow_nan=False)
