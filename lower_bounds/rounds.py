@@ -19,7 +19,7 @@ from tdop_solver.first_order import FirstOrder
 from tdop_solver.highs import Highs
 from tdop_solver.linear import Floats, LinearProblem
 
-FIRST_DETOUR = 0.6  # of a block's temptation
+FIRST_DETOUR = 0.5  # of a block's temptation
 GROWTH = 1.35
 MOST_WAYS = 1_000_000  # arcs and turns of all blocks together
 ESCAPING = 0.02

@@ -14,6 +14,13 @@ from tdop_solver.linear import Floats
 
 # HiGHS starts afresh, and passes our LP's bound after about this long at so many coefficients.
 ROOT_SECONDS, ROOT_SIZE, ROOT_GROWTH = 7.0, 200_000, 1.9
+# Nearly all of the bound is won at the root, and the rest by many cheap nodes.
+OPTIONS = {
+    **NO_HEURISTICS,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+}
 
 
 def strong_bound(
@@ -52,7 +59,7 @@ def strong_bound(
 def _branch(rounds: Rounds, clock: Clock, report: Callable[[float], None]) -> None:
     """If the MIP is solved with a block beyond its reach, a longer reach raises the bound."""
     while not clock.expired:
-        highs = Highs(rounds.problem, rounds.rail.cost_scale, **NO_HEURISTICS)
+        highs = Highs(rounds.problem, rounds.rail.cost_scale, **OPTIONS)
         outcome = highs.solve_mip(clock, on_bound=report)
         if outcome.reason == "infeasible":
             raise RuntimeError("the relaxation has no solution, though missing every block is one")
