@@ -55,6 +55,8 @@ class Separator:
         derived = self._groups[g][1]
         if cut not in derived:
             derived[cut] = family(cut.family).derive(group, cut.parameters)
+            if min(derived[cut].weights.values(), default=0) < 0:
+                raise ValueError(f"a cut of the family {cut.family} has a negative weight")
         return derived[cut]
 
     def broken_cuts(self, values: Floats, clock: Clock, families: Sequence[str]) -> Iterator[Cut]:
@@ -93,7 +95,7 @@ class Separator:
             divisor = inequality.scale
             for place, block in enumerate(self._members(g), self._first[g]):
                 weight = inequality.weights.get(block, 0) / divisor
-                if not 0 <= weight < SMALLEST_COEFFICIENT:  # leaving it out only weakens the cut
+                if weight >= SMALLEST_COEFFICIENT:  # leaving it out only weakens the cut
                     places.append(place)
                     values.append(weight)
             places.append(len(self.loads.block) + g)

@@ -61,7 +61,7 @@ class Clock:
 
     def share(self, fraction: float) -> "Clock":
         """A clock for this fraction of the time left."""
-        return self.at_most(self.remaining * fraction)
+        return self.at_most(self.remaining * fraction if fraction else 0.0)  # 0 times infinity
 
     def early(self) -> "Clock":
         """For a process that is killed when this clock runs out: time for a last word."""

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
@@ -100,7 +101,7 @@ def test_a_program_that_uses_every_name(tmp_path, monkeypatch):
     assert isinstance(fresh, tdop.Comparison) and fresh.summary["best"].tolist() == [47_193]
     for plot, *arguments in (
         (tdop.plot_network, instance, result.plan),
-        (tdop.plot_journey, instance, result.plan, "b1"),
+        (partial(tdop.plot_journey, block="b1"), instance, result.plan),
         (tdop.plot_history, result),
         (tdop.plot_components, result),
         (tdop.plot_gaps, comparison),

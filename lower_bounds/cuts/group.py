@@ -32,7 +32,10 @@ class Measure(NamedTuple):
 
 
 class Inequality(NamedTuple):
-    """The sum of ``weights[k] * z[k]`` is at most ``per_train * C + allowance``."""
+    """The sum of ``weights[k] * z[k]`` is at most ``per_train * C + allowance``.
+
+    No weight may be negative: the solvers rely on a load never lowering a block's price.
+    """
 
     weights: dict[int, int]
     per_train: int
@@ -41,7 +44,7 @@ class Inequality(NamedTuple):
     @property
     def scale(self) -> int:
         """As a row it is divided by this, so that its largest coefficient is 1."""
-        return max(1, abs(self.per_train), *map(abs, self.weights.values()))
+        return max(1, abs(self.per_train), *self.weights.values())
 
 
 class Point(NamedTuple):

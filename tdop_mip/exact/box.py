@@ -119,7 +119,7 @@ def box_below(rounds: Rounds, problem: LinearProblem, duals: Floats, ceiling: fl
 
 def _sure_part(group: tuple[int, ...], cut: Inequality, looping: Mask) -> GroupCut:
     """A cut counts each block once at most, so those that may pass its arc twice are left out."""
-    kept = {k: w for k, w in cut.weights.items() if w < 0 or not looping[k, group[1]]}
+    kept = {k: w for k, w in cut.weights.items() if not looping[k, group[1]]}
     return group, cut._replace(weights=kept)
 
 

@@ -61,7 +61,7 @@ class Search:
     def find_first_plan(self) -> None:
         """The exact model on the runs of the best leaf of the relaxation, with misses allowed."""
         splitter, clock = Splitter(self.rounds), self.clock.share(FIRST_PLAN_SHARE)
-        if leaf := next(splitter.leaves(self.ceiling, clock.share(0.1), clock), None):
+        if leaf := splitter.next_leaf([splitter.root(0.0)], self.ceiling, clock.share(0.1), clock):
             box = splitter.box(leaf.bound + ROOM_FOR_A_FIRST_PLAN * self.rail.cost_scale)
             options = {**QUICK, "mip_rel_gap": FIRST_PLAN_GAP}
             turn = clock.at_most(max(FIRST_PLAN_SECONDS, len(self.rail.cars) / 10))

@@ -93,19 +93,25 @@ class Splitter:
             node = _with_limits(node, run, count, count)
         yield node
 
-    def leaves(self, ceiling: float, patience: Clock, clock: Clock) -> Iterator[Node]:
-        """The most promising first. Once out of ``patience``, it dives for the nearest instead."""
-        waiting = [self.root(0.0)]
-        while waiting and not clock.expired:
-            node = waiting.pop() if patience.expired else heapq.heappop(waiting)
-            before = node.bound
-            if not self.examine(node, ceiling, clock):
+    def next_leaf(
+        self, waiting: list[Node], ceiling: float, patience: Clock, clock: Clock
+    ) -> Node | None:
+        """Takes the most promising one from a heap; once out of ``patience``, the nearest."""
+        dive: list[Node] = []
+        leaf = None
+        while (dive or waiting) and not (leaf or clock.expired):
+            node = dive.pop() if dive else heapq.heappop(waiting)
+            before, is_diving = node.bound, patience.expired
+            if before > ceiling or not self.examine(node, ceiling, clock):
                 continue
-            if node.is_leaf and (patience.expired or node.bound <= before + WHOLE):
-                yield node
+            if node.is_leaf and (is_diving or node.bound <= before + WHOLE):
+                leaf = node
                 continue
             for part in [node] if node.is_leaf else self.children(node):
-                waiting.append(part) if patience.expired else heapq.heappush(waiting, part)
+                dive.append(part) if is_diving else heapq.heappush(waiting, part)
+        for node in dive:
+            heapq.heappush(waiting, node)
+        return leaf
 
     def whole_trains(self, clock: Clock, gap: float, blur: Floats | float = 1.0) -> Floats | None:
         """A good point of the node last examined, at which all counts of trains are whole.

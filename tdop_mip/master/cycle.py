@@ -16,7 +16,7 @@ from tdop_mip.master.trains import TrainColumn, train_columns
 from tdop_solver.algebra import carried
 from tdop_solver.highs import NO_HEURISTICS, QUICK, Highs
 
-GUIDE_SHARE, PRICING_SHARE = 0.3, 0.45  # each of the time then left
+GUIDE_SHARE, PRICING_SHARE = 0.45, 0.45  # each of the time then left
 PRICING_ROUNDS = 4
 SHORTLIST = 70
 IN_USE = 0.01
@@ -47,9 +47,7 @@ class Cycles:
         ceiling = as_it_is.cost_at(as_it_is.point_of(task.plan)) - LEAST_GAIN * rail.cost_scale
         guide = None
         if "crew_segments" in task.sources:
-            self._guidance = self._guidance or Guidance(
-                rail, task.around, ceiling, clock.share(0.5)
-            )
+            self._guidance = self._guidance or Guidance(rail, task.around, clock.share(0.3))
             guide = self._guidance.guide(ceiling, task.is_first, rng, clock.share(GUIDE_SHARE))
             if self._guidance.is_spent or (task.around and not guide):
                 return Yield(None, {}, {}, self._guidance.is_spent)

@@ -16,6 +16,7 @@ CUT_ROUNDS = 4
 GAP = 0.001
 BLUR = 0.15  # of the trains' costs, so that a leaf gives another guide each time
 NEW_LEAF_RATE = 0.5
+PATIENCE = 0.6
 DETOUR, ROOM = 1.0, 0.1  # of a block's temptation, and of a run's cost
 DETOUR_IN_A_REGION = 0.6
 
@@ -26,25 +27,24 @@ class Guidance:
     A region is asked once, so it dives for one leaf, and its blocks keep to the guide's arcs.
     """
 
-    def __init__(
-        self, rail: RailArrays, around: Surroundings | None, ceiling: float, clock: Clock
-    ) -> None:
+    def __init__(self, rail: RailArrays, around: Surroundings | None, clock: Clock) -> None:
         self._is_region = around is not None
         self._rounds = Rounds(rail, around, detour=DETOUR_IN_A_REGION if around else DETOUR)
         self._rounds.tighten(clock, CUT_ROUNDS)
         self._splitter = Splitter(self._rounds)
-        self._unseen = self._splitter.leaves(
-            ceiling, Clock(0) if around else Clock(), clock if around else Clock()
-        )
+        self._unseen = [self._splitter.root(0.0)]
         self._seen: list[Node] = []
-        self.is_spent = False  # no leaf is left that could hold a plan below the ceiling
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether no leaf of a whole instance is left that could hold a cheaper plan."""
+        return not (self._is_region or self._seen or self._unseen)
 
     def guide(
         self, ceiling: float, is_first: bool, rng: random.Random, clock: Clock
     ) -> Guide | None:
         rounds, splitter = self._rounds, self._splitter
-        leaf = self._choose_leaf(ceiling, rng)
-        self.is_spent = leaf is None and not self._is_region
+        leaf = self._choose_leaf(ceiling, rng, clock)
         if leaf is None or not splitter.examine(replace(leaf), ceiling, clock):
             self._seen = [seen for seen in self._seen if seen is not leaf]
             return None
@@ -59,14 +59,14 @@ class Guidance:
             guide.block_arcs |= box.block_arcs(rounds.ways.track)
         return guide
 
-    def _choose_leaf(self, ceiling: float, rng: random.Random) -> Node | None:
+    def _choose_leaf(self, ceiling: float, rng: random.Random, clock: Clock) -> Node | None:
         """The next one, or one seen before, the likelier the more room it has."""
         self._seen = [leaf for leaf in self._seen if leaf.bound < ceiling]
         if not self._seen or rng.random() < NEW_LEAF_RATE:
-            leaf = next(self._unseen, None)
+            patience = clock.share(0 if self._is_region else PATIENCE)
+            leaf = self._splitter.next_leaf(self._unseen, ceiling, patience, clock)
             if leaf and leaf.bound < ceiling:
                 self._seen.append(leaf)
                 return leaf
-            self._unseen = iter(())
         room = [ceiling - leaf.bound for leaf in self._seen]
         return rng.choices(self._seen, room)[0] if self._seen else None

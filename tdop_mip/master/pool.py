@@ -77,7 +77,7 @@ class Pool:
         self, plan: Plan, sources: Mapping[str, str] = {}
     ) -> tuple[dict[str, int], dict[str, int]]:
         """The column of each of the plan's trains, and the path of each block."""
-        self.plans.append(plan)
+        self.plans += [plan] if plan.trains else []
         trains = {
             name: self.keep_train(column, sources.get(name, "plan"))
             for name, column in train_columns(plan).items()

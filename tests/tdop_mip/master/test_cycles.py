@@ -97,7 +97,7 @@ def test_pricing_agrees_with_the_lp():
     """No train of the pool that the LP leaves below 1 can have a load that pays."""
     instance = tdop.read("s8-b12")
     rail, plan = RailArrays(instance), poor_plan(instance)
-    guide = Guidance(rail, None, 1e9, Clock()).guide(1e9, True, random.Random(0), Clock())
+    guide = Guidance(rail, None, Clock()).guide(1e9, True, random.Random(0), Clock())
     shapes, own = (
         Shapes(rail, allowed_arcs(rail, plan) | guide.block_arcs),
         list(train_columns(plan).values()),
