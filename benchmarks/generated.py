@@ -17,7 +17,7 @@ import tdop_mip as tdop
 from tdop_mip.solving.options import available_cores
 
 RUNS = Path("results/generated.jsonl")
-SEEDS = range(1000, 1010)  # nothing was tuned on these
+SEEDS = range(2000, 2010)  # nothing was tuned on these
 
 
 def one_run(size: str, seed: int, method: str, seconds: float, workers: int) -> dict:

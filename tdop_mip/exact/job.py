@@ -6,6 +6,7 @@ from tdop_core.clock import Clock
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
 from tdop_core.rail_arrays import RailArrays
+from tdop_mip.exact.first_plan import find_first_plan
 from tdop_mip.exact.search import Search
 from tdop_mip.solving.bound_job import Send
 
@@ -20,6 +21,6 @@ def exact(
     search.relax()
     if is_alone:
         send("stage", "first plan")
-        search.find_first_plan()
+        find_first_plan(search)
         send("stage", "exact")
     search.prove(workers)

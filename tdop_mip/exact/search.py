@@ -26,8 +26,7 @@ from tdop_solver.linear import Floats
 
 DETOUR = 1.2  # of a block's temptation: branching raises what a block would pay to escape
 # In runs' costs. A box grows with the room above its bound, so a far ceiling is neared in steps.
-FIRST_STEP, ROOM_FOR_A_FIRST_PLAN = 0.4, 0.2
-FIRST_PLAN_GAP, FIRST_PLAN_SHARE, FIRST_PLAN_SECONDS = 0.002, 0.6, 3.0
+FIRST_STEP = 0.4
 
 
 class Search:
@@ -41,7 +40,7 @@ class Search:
     ) -> None:
         self.rail, self.clock, self.on_plan, self.on_bound = rail, clock, on_plan, on_bound
         self.certifier = Certifier(rail)
-        self.cost, self.bound = evaluate(rail.instance, start).cost, 0.0
+        self.plan, self.cost, self.bound = start, evaluate(rail.instance, start).cost, 0.0
         self.rounds = Rounds(
             rail, on_bound=lambda bound, _: self._report(bound, "lp"), detour=DETOUR
         )
@@ -58,14 +57,12 @@ class Search:
     def relax(self) -> None:
         self.rounds.tighten(self.clock.share(0.5))
 
-    def find_first_plan(self) -> None:
-        """The exact model on the runs of the best leaf of the relaxation, with misses allowed."""
-        splitter, clock = Splitter(self.rounds), self.clock.share(FIRST_PLAN_SHARE)
-        if leaf := splitter.next_leaf([splitter.root(0.0)], self.ceiling, clock.share(0.1), clock):
-            box = splitter.box(leaf.bound + ROOM_FOR_A_FIRST_PLAN * self.rail.cost_scale)
-            options = {**QUICK, "mip_rel_gap": FIRST_PLAN_GAP}
-            turn = clock.at_most(max(FIRST_PLAN_SECONDS, len(self.rail.cars) / 10))
-            self._solve(box.loosened(self.rounds.ways.track), None, turn, options)
+    def offer(self, plan: Plan) -> None:
+        evaluation = evaluate(self.rail.instance, plan)
+        with self._turn:
+            if evaluation.feasible and evaluation.cost < self.cost:
+                self.plan, self.cost = plan, evaluation.cost
+                self.on_plan(plan)
 
     def prove(self, workers: int) -> None:
         splitters = [Splitter(self.rounds) for _ in range(workers)]
@@ -119,7 +116,7 @@ class Search:
                 self._report_least()
 
         options = {**QUICK, **NO_HEURISTICS}
-        outcome = self._solve(splitter.box(target), target, self.clock, options, raise_bound)
+        outcome = self.solve(splitter.box(target), target, self.clock, options, raise_bound)
         raise_bound(math.inf if outcome.reason == "infeasible" else outcome.bound)
         if outcome.reason == "solved":
             # Its best point is the best plan by now, unless the evaluator has refused that.
@@ -129,7 +126,7 @@ class Search:
         is_done = outcome.reason == "solved" or node.bound >= ceiling
         return [] if is_done else [node]
 
-    def _solve(
+    def solve(
         self,
         box: Box,
         ceiling: float | None,
@@ -143,11 +140,7 @@ class Search:
             problem = problem.costing_at_most(ceiling, scale)
 
         def offer(point: Floats) -> None:
-            evaluation = evaluate(self.rail.instance, plan := plan_at(formulation, point))
-            with self._turn:
-                if evaluation.feasible and evaluation.cost < self.cost:
-                    self.cost = evaluation.cost
-                    self.on_plan(plan)
+            self.offer(plan_at(formulation, point))
 
         outcome = Highs(problem, scale, **options).solve_mip(clock, None, on_bound, offer)
         if outcome.values is not None:

@@ -6,7 +6,7 @@ from tdop_core.rail_arrays import RailArrays
 from tdop_solver.pyomo_arrays import point_of, to_arrays
 from tests.support.brute_force import optimum
 from tests.support.images import wandering_plan
-from tests.support.instances import READINGS, random_instance, tiny_under
+from tests.support.instances import READINGS, random_instance, small, tiny_under
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -30,3 +30,13 @@ def test_it_holds_the_optimum_whatever_the_incumbent(seed):
     assert (solution.cost, solution.master_bound) == (
         pytest.approx(optimum(instance), abs=1e-3),
     ) * 2
+
+
+def test_one_block_may_ride_two_copies_of_a_run():
+    instance = small({"AB": 10, "BC": 10}, "AB BC", [("AC", 5)])
+    runs = tuple(map(tuple, ["AB", "BA", "AB", "BC"]))
+    plan = tdop.Plan((tdop.Train("t", runs),), {"b1": [("t", 0, 4)]})
+    model = tdop.ExactModel(instance, plan).model
+    variables, _, problem = to_arrays(model)
+    assert sum(ride.value for ride in model.rides.values()) == 4
+    assert problem.admits(point_of(variables))

@@ -2,6 +2,7 @@
 
 import os
 import random
+from unittest.mock import Mock
 
 import pytest
 
@@ -10,6 +11,7 @@ from lower_bounds.simple import simple_bound
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tdop_mip.exact import job, search, tree
+from tdop_mip.exact.first_plan import find_first_plan
 from tdop_solver.highs import Highs
 from tests.support.brute_force import optimum
 from tests.support.command import strict_json, tdop_command
@@ -137,3 +139,15 @@ def test_a_looser_reading_has_a_cheaper_optimum_that_the_strict_one_rejects(read
     rule = "rule 5" if reading == "count_blocks_aboard" else "rule 7"
     assert rule in tdop_command("check", "strict.csv", "plan.json", code=1, cwd=tmp_path).stdout
     tdop_command("check", "strict.csv", "plan.json", "--set", f"{reading}=1", cwd=tmp_path)
+
+
+def test_the_master_gives_the_first_plan_if_the_exact_model_runs_out_of_time(example, monkeypatch):
+    def starved(_, box, ceiling, clock, options):
+        return solve(_, box, ceiling, Clock(1e-9), options)
+
+    solve = search.Search.solve
+    monkeypatch.setattr(search.Search, "solve", starved)
+    found = search.Search(RailArrays(example), tdop.Plan(), Clock(), Mock(), Mock())
+    found.relax()
+    find_first_plan(found)
+    assert tdop.evaluate(example, found.plan).cost == found.cost <= 1.01 * 47_193

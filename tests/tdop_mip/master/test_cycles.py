@@ -138,3 +138,14 @@ def test_generating_columns_lowers_the_lp_and_the_plan(example, example_plan):
     master = tdop.MasterModel(columns, start=columns.best_plan)
     assert master.solve_lp().value == pytest.approx(rounds["lp_value"].iloc[-1])
     assert master.solve().cost == 47_193
+
+
+@pytest.mark.parametrize(("swaps", "missed"), [(0, 1), (1, 0)])
+def test_a_block_that_needs_a_swap_too_many_is_missed(swaps, missed):
+    instance = small({"AB": 10, "BC": 10}, "AB BC", [("AC", 50)], max_swaps_per_block=swaps)
+    plan = tdop.Plan((tdop.Train("t", (tuple("AB"),)), tdop.Train("u", (tuple("BC"),))))
+    rail = RailArrays(instance)
+    shapes = Shapes(rail, np.ones((1, len(rail.tail)), bool))
+    model = LegModel(shapes, list(train_columns(plan).values()), Surroundings.nothing(rail))
+    best = Highs(model.problem, rail.cost_scale).solve_mip(Clock()).values
+    assert model.missed.at(best).tolist() == [missed]

@@ -1,0 +1,52 @@
+"""A first plan without any heuristic, so that the search for a proof has a ceiling."""
+
+from itertools import count
+
+from tdop_core.clock import Clock
+from tdop_mip.exact.search import Search
+from tdop_mip.exact.tree import Splitter
+from tdop_mip.master.cycle import Cycles
+from tdop_mip.master.tasks import Task
+from tdop_solver.highs import QUICK
+
+SHARE = 0.6
+ROOM = 0.2  # in runs' costs, above the leaf's bound
+EXACT_GAP, GOOD_GAP = 0.002, 0.01
+LEAST_SECONDS, SECONDS_PER_BLOCK = 3.0, 0.1
+MOST_FRUITLESS_CYCLES = 2
+SOURCES = ("crew_segments", "variants", "pricing")
+
+
+def find_first_plan(search: Search) -> None:
+    clock = search.clock.share(SHARE)
+    seconds = max(LEAST_SECONDS, SECONDS_PER_BLOCK * len(search.rail.cars))
+    if not _by_exact_model(search, clock, seconds):
+        _by_master(search, clock, 2 * seconds)
+
+
+def _by_exact_model(search: Search, clock: Clock, seconds: float) -> bool:
+    """On the runs of the relaxation's best leaf, with misses allowed. False if out of time."""
+    splitter = Splitter(search.rounds)
+    leaf = splitter.next_leaf([splitter.root(0.0)], search.ceiling, clock.share(0.1), clock)
+    if leaf is None:
+        return True
+    box = splitter.box(leaf.bound + ROOM * search.rail.cost_scale)
+    options = {**QUICK, "mip_rel_gap": EXACT_GAP}
+    outcome = search.solve(
+        box.loosened(search.rounds.ways.track), None, clock.at_most(seconds), options
+    )
+    return outcome.reason != "time limit"
+
+
+def _by_master(search: Search, clock: Clock, seconds: float) -> None:
+    """It has good plans much sooner than the exact model where there are many runs to join."""
+    cycles, fruitless = Cycles(), 0
+    for number in count():
+        is_good = search.cost <= (1 + GOOD_GAP) * search.bound
+        if is_good or clock.expired or fruitless == MOST_FRUITLESS_CYCLES:
+            return
+        task = Task(search.rail.instance, None, search.plan, [], SOURCES, str(number), number == 0)
+        if plan := cycles.run(task, clock.at_most(seconds)).plan:
+            search.offer(plan)
+        else:
+            fruitless, seconds = fruitless + 1, 2 * seconds

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import tdop_mip as tdop
+from lower_bounds.rounds import Rounds
+from tdop_core.clock import Clock
+from tdop_core.rail_arrays import RailArrays
+from tdop_mip.exact.tree import Splitter
+from tests.support.images import wandering_plan
+from tests.support.instances import READINGS, random_instance, small
+
+
+def assert_in_the_box_of_its_own_cost(instance, plan):
+    # With no detour, each block has variables for little more than its shortest ways.
+    rounds = Rounds(rail := RailArrays(instance), detour=0)
+    rounds.tighten(Clock())
+    box = Splitter(rounds).one_box(tdop.evaluate(instance, plan).cost + 1e-4)
+    allowed = box.block_arcs(rounds.ways.track)
+    arcs = {train.id: rail.arcs_of(rail.indices_of(train.route)) for train in plan.trains}
+    assert box.least_runs.sum() <= sum(len(t.runs) for t in plan.trains) <= box.most_runs.sum()
+    assert all(box.starts[route[0]] and box.ends[route[-1]] for route in arcs.values())
+    for k in np.flatnonzero(rail.deliverable):
+        legs = plan.blocks.get(instance.blocks[k].name, ())
+        assert legs or box.missed[k]
+        assert all(allowed[k, arcs[train][board:alight]].all() for train, board, alight in legs)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_box_holds_every_plan_up_to_its_ceiling(seed):
+    instance = random_instance(seed, (3, 6), (2, 6)).with_parameters(**READINGS[seed % 4])
+    assert_in_the_box_of_its_own_cost(instance, wandering_plan(RailArrays(instance), seed))
+
+
+def test_a_box_holds_a_way_that_the_relaxation_has_no_variables_for():
+    instance = small({"AB": 10, "AC": 300, "BC": 300}, "AB AC BC", [("AB", 50)])
+    plan = tdop.Plan((tdop.Train("t", (tuple("AC"), tuple("CB"))),), {"b1": [("t", 0, 2)]})
+    assert_in_the_box_of_its_own_cost(instance, plan)
