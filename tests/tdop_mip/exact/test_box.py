@@ -32,6 +32,17 @@ def test_a_box_holds_every_plan_up_to_its_ceiling(seed):
 
 
 def test_a_box_holds_a_way_that_the_relaxation_has_no_variables_for():
-    instance = small({"AB": 10, "AC": 300, "BC": 300}, "AB AC BC", [("AB", 50)])
+    # One train a link, or the room for loops would open these arcs too.
+    instance = small({"AB": 10, "AC": 300, "BC": 300}, "AB AC BC", [("AB", 50)], max_trains=1)
     plan = tdop.Plan((tdop.Train("t", (tuple("AC"), tuple("CB"))),), {"b1": [("t", 0, 2)]})
     assert_in_the_box_of_its_own_cost(instance, plan)
+
+
+def test_a_cut_leaves_out_the_blocks_that_can_afford_to_pass_its_arc_twice():
+    # No two of the blocks fit one train, which takes a cut to say. A loop costs 20 * 60 * 0.75.
+    instance = small({"AB": 10}, "AB", [("AB", 60)] * 3, train_mile_cost=1)
+    rounds = Rounds(RailArrays(instance))
+    rounds.tighten(Clock())
+    tight, wide = (Splitter(rounds).one_box(rounds.bound + room) for room in (1, 5000))
+    assert {block for _, cut in tight.cuts for block in cut.weights} == {0, 1, 2}
+    assert {block for _, cut in wide.cuts for block in cut.weights} == set()
