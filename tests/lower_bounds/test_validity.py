@@ -17,6 +17,7 @@ from tdop_solver.highs import Highs
 from tests.support.brute_force import optimum
 from tests.support.corners import CORNERS
 from tests.support.instances import READINGS, grid, random_instance, tiny_under
+from tests.support.seeds import many_seeds
 
 
 def check_against(best, instance):
@@ -30,7 +31,7 @@ def check_against(best, instance):
     assert verdict.bound <= best + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(320))
+@many_seeds(320)
 def test_bounds_and_certificates_against_brute_force(seed):
     instance = tiny_under(seed, READINGS[seed % 4])
     check_against(optimum(instance), instance)
@@ -41,7 +42,7 @@ def test_corners_against_brute_force(corner):
     check_against(optimum(CORNERS[corner]), CORNERS[corner])
 
 
-@pytest.mark.parametrize("seed", range(300, 380))
+@many_seeds(300, 380)
 def test_no_bound_exceeds_a_legal_plan_whatever_is_left_out(seed, monkeypatch):
     instance = random_instance(seed, stations=(4, 8), blocks=(3, 10)).with_parameters(
         **READINGS[seed % 4]

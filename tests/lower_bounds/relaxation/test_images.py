@@ -11,6 +11,7 @@ from tdop_solver.highs import Highs
 from tests.support.corners import CORNERS
 from tests.support.images import image, wandering_plan
 from tests.support.instances import READINGS, random_instance, small
+from tests.support.seeds import many_seeds
 
 
 def check(instance, plans, detour):
@@ -23,7 +24,7 @@ def check(instance, plans, detour):
     return rounds
 
 
-@pytest.mark.parametrize("seed", range(160))
+@many_seeds(160)
 def test_random_plans(seed):
     instance = random_instance(seed, (3, 6), (4, 12), (2, 3, 6, 6)).with_parameters(
         **READINGS[seed % 4]

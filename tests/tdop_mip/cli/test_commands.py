@@ -11,6 +11,8 @@ from tdop_core import named
 from tests.support.command import TDOP, strict_json, tdop_command
 from tests.support.instances import NASTY_NAMES, renamed
 
+pytestmark = pytest.mark.slow
+
 PLAN = named.DATA / "example1.plan.json"
 
 

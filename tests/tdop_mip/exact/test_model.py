@@ -7,9 +7,10 @@ from tdop_solver.pyomo_arrays import point_of, to_arrays
 from tests.support.brute_force import optimum
 from tests.support.images import wandering_plan
 from tests.support.instances import READINGS, random_instance, small, tiny_under
+from tests.support.seeds import many_seeds
 
 
-@pytest.mark.parametrize("seed", range(40))
+@many_seeds(40)
 def test_it_starts_at_its_incumbent(seed):
     instance = random_instance(seed, (3, 5), (2, 6), (1, 2, 3)).with_parameters(
         **READINGS[seed % 4]
@@ -22,7 +23,7 @@ def test_it_starts_at_its_incumbent(seed):
     assert tdop.evaluate(instance, model.plan()).cost <= result.cost
 
 
-@pytest.mark.parametrize("seed", range(40))
+@many_seeds(40)
 def test_it_holds_the_optimum_whatever_the_incumbent(seed):
     instance = tiny_under(seed, READINGS[seed % 4])
     solution = tdop.ExactModel(instance, wandering_plan(RailArrays(instance), seed)).solve()

@@ -18,6 +18,7 @@ from tests.support.command import strict_json, tdop_command
 from tests.support.corners import CORNERS, FREE
 from tests.support.images import wandering_plan
 from tests.support.instances import READINGS, random_instance, small, tiny_under
+from tests.support.seeds import many_seeds
 
 
 def cost_and_bound(instance, start, is_alone=False, workers=1, clock=None):
@@ -36,7 +37,7 @@ def cost_and_bound(instance, start, is_alone=False, workers=1, clock=None):
     return min(verdict.cost for verdict in verdicts), max(sent["bound"])[0]
 
 
-@pytest.mark.parametrize("seed", range(320))
+@many_seeds(320)
 def test_both_methods_against_brute_force(seed, monkeypatch):
     instance = tiny_under(seed, READINGS[seed % 4])
     best = pytest.approx(optimum(instance), abs=1e-6)
@@ -68,7 +69,7 @@ def test_a_block_may_have_to_pass_one_arc_twice():
     assert cost_and_bound(instance, tdop.Plan()) == (cost, cost)
 
 
-@pytest.mark.parametrize("seed", range(400, 440))
+@many_seeds(400, 440)
 def test_steps_that_run_out_of_time_prove_nothing_false(seed, monkeypatch):
     instance = random_instance(seed, (4, 6), (4, 8), (1, 2, 3))
     best, rng, clock = (

@@ -22,6 +22,7 @@ from tdop_solver.highs import Highs
 from tests.examples import column_source
 from tests.support.images import wandering_plan
 from tests.support.instances import READINGS, random_instance, small
+from tests.support.seeds import many_seeds
 
 
 def improved(instance, start, cycles, sources=SOURCES):
@@ -38,7 +39,7 @@ def poor_plan(instance):
     return tdop.solve(instance, "sa", iterations=0, workers=1).plan
 
 
-@pytest.mark.parametrize("seed", range(48))
+@many_seeds(48)
 def test_cycles_give_legal_plans_and_never_a_worse_one(seed, monkeypatch):
     instance = random_instance(seed, (3, 5), (2, 7)).with_parameters(**READINGS[seed % 4])
     if seed % 3 == 0:

@@ -12,6 +12,8 @@ import pytest
 import tdop_mip as tdop
 from tests.support.command import TDOP, strict_json, wait_until
 
+pytestmark = pytest.mark.slow
+
 INSTANCE = "s100-b200"
 
 

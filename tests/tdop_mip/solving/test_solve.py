@@ -77,6 +77,7 @@ def test_a_bound_of_zero_leaves_the_gap_undefined():
 
 @pytest.mark.parametrize(("name", "best"), [("example1", 47_193), ("ras-example", 14_916.25)])
 @pytest.mark.parametrize("method", ["lns", "mip", "exact", "hybrid"])
+@pytest.mark.slow
 def test_the_examples(name, best, method, request):
     if name != "example1":
         request.getfixturevalue("ras_dir")
@@ -87,6 +88,7 @@ def test_the_examples(name, best, method, request):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_hybrid_bounds_what_it_cannot_prove_and_leaves_no_process(workers):
     before = set(psutil.Process().children())
     result = tdop.solve("s30-b60", time_limit=7, workers=workers)
