@@ -205,6 +205,7 @@ def use(path, example):
         assert tdop.evaluate(found, tdop.Plan()).cost == pytest.approx(cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "plan"])
 @settings(max_examples=250)
 @given(edits=EDITS)

@@ -5,10 +5,10 @@ from tests.support.instances import small
 from tests.support.states import LINE, plan_of, routes, state_of
 
 
-def with_empties(instance, plan, station, add=add_sure_empties):
+def with_empties(instance, plan, station, hopeful=False):
     tables, state = state_of(instance, plan)
     state.unsettled_stations[0], state.progress.unsettled = station, 1
-    add(state)
+    (add_hopeful_empties if hopeful else add_sure_empties)(state)
     return routes(tables, state)
 
 
@@ -56,4 +56,4 @@ def test_a_hopeful_return_counts_on_half_a_stop_and_is_left_unjoined(penalty, ex
         LINE, "AB BC", [("AC", 5)], train_imbalance_cost=penalty, crew_imbalance_cost=0
     )
     plan = plan_of(["AB BC"], b1=[("t1", 0, 2)])
-    assert with_empties(instance, plan, 0, add_hopeful_empties) == expected
+    assert with_empties(instance, plan, 0, hopeful=True) == expected

@@ -17,6 +17,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_example_operator_joins_the_ruin_by_its_file_alone(folder, monkeypatch):
     shutil.copy(ruin_operator.__file__, folder / "whole_train.py")
     table = find_operators(operators)
