@@ -5,11 +5,13 @@ from itertools import count
 from tdop_core.clock import Clock
 from tdop_mip.exact.search import Search
 from tdop_mip.exact.tree import Splitter
+from tdop_mip.master.care import HASTY
 from tdop_mip.master.cycle import Cycles
 from tdop_mip.master.tasks import Task
 from tdop_solver.highs import QUICK
 
-SHARE = 0.6
+SHARE, HASTY_SHARE = 0.6, 0.9
+FEW_BLOCKS = 24  # up to here the exact model has a plan as soon as a hasty master would
 ROOM = 0.2  # in runs' costs, above the leaf's bound
 EXACT_GAP, GOOD_GAP = 0.002, 0.01
 LEAST_SECONDS, SECONDS_PER_BLOCK = 3.0, 0.1
@@ -18,8 +20,10 @@ SOURCES = ("crew_segments", "variants", "pricing")
 
 
 def find_first_plan(search: Search) -> None:
-    clock = search.clock.share(SHARE)
     seconds = max(LEAST_SECONDS, SECONDS_PER_BLOCK * len(search.rail.cars))
+    if search.rail.deliverable.sum() > FEW_BLOCKS and not _is_good(search):
+        _improve(search, Cycles(HASTY), 0, search.clock.share(HASTY_SHARE).at_most(2 * seconds))
+    clock = search.clock.share(SHARE)
     if not _by_exact_model(search, clock, seconds):
         _by_master(search, clock, 2 * seconds)
 
@@ -42,11 +46,19 @@ def _by_master(search: Search, clock: Clock, seconds: float) -> None:
     """It has good plans much sooner than the exact model where there are many runs to join."""
     cycles, fruitless = Cycles(), 0
     for number in count():
-        is_good = search.cost <= (1 + GOOD_GAP) * search.bound
-        if is_good or clock.expired or fruitless == MOST_FRUITLESS_CYCLES:
+        if _is_good(search) or clock.expired or fruitless == MOST_FRUITLESS_CYCLES:
             return
-        task = Task(search.rail.instance, None, search.plan, [], SOURCES, str(number), number == 0)
-        if plan := cycles.run(task, clock.at_most(seconds)).plan:
-            search.offer(plan)
-        else:
+        if not _improve(search, cycles, number, clock.at_most(seconds)):
             fruitless, seconds = fruitless + 1, 2 * seconds
+
+
+def _improve(search: Search, cycles: Cycles, number: int, clock: Clock) -> bool:
+    """Whether one cycle of the master found a cheaper plan."""
+    task = Task(search.rail.instance, None, search.plan, [], SOURCES, str(number), number == 0)
+    if plan := cycles.run(task, clock).plan:
+        search.offer(plan)
+    return plan is not None
+
+
+def _is_good(search: Search) -> bool:
+    return search.cost <= (1 + GOOD_GAP) * search.bound

@@ -7,6 +7,7 @@ from importlib import import_module
 from lower_bounds.relaxation.surroundings import Surroundings
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
+from tdop_mip.master.care import THOROUGH, Care
 from tdop_mip.master.guidance import Guidance
 from tdop_mip.master.leg_model import LegModel
 from tdop_mip.master.shapes import Shapes, allowed_arcs
@@ -17,8 +18,6 @@ from tdop_solver.algebra import carried
 from tdop_solver.highs import NO_HEURISTICS, QUICK, Highs
 
 GUIDE_SHARE, PRICING_SHARE = 0.45, 0.45  # each of the time then left
-PRICING_ROUNDS = 4
-SHORTLIST = 70
 IN_USE = 0.01
 LEAST_GAIN = 1e-6  # of a run's cost
 MIP_OPTIONS = {**QUICK, **NO_HEURISTICS}
@@ -28,7 +27,8 @@ REGION_GAP = 1e-4
 class Cycles:
     """Keeps the relaxation of a whole instance from one task to the next."""
 
-    def __init__(self) -> None:
+    def __init__(self, care: Care = THOROUGH) -> None:
+        self._care = care
         self._rail: RailArrays | None = None
         self._guidance: Guidance | None = None
 
@@ -40,14 +40,14 @@ class Cycles:
     def _cycle(self, task: Task, clock: Clock) -> Yield:
         if task.around or not self._rail or self._rail.instance != task.instance:
             self._rail, self._guidance = RailArrays(task.instance), None
-        rail, rng = self._rail, random.Random(task.seed)
+        rail, care, rng = self._rail, self._care, random.Random(task.seed)
         around = task.around or Surroundings.nothing(rail)
         own = list(train_columns(task.plan).values())
         as_it_is = LegModel(Shapes(rail, allowed_arcs(rail, task.plan)), own, around)
         ceiling = as_it_is.cost_at(as_it_is.point_of(task.plan)) - LEAST_GAIN * rail.cost_scale
         guide = None
         if "crew_segments" in task.sources:
-            self._guidance = self._guidance or Guidance(rail, task.around, clock.share(0.3))
+            self._guidance = self._guidance or Guidance(rail, task.around, clock.share(0.3), care)
             guide = self._guidance.guide(ceiling, task.is_first, rng, clock.share(GUIDE_SHARE))
             if self._guidance.is_spent or (task.around and not guide):
                 return Yield(None, {}, {}, self._guidance.is_spent)
@@ -61,14 +61,16 @@ class Cycles:
             Shapes(rail, allowed),
             dict.fromkeys(own, ""),
         )
-        usage = _gather(situation, task.sources, around, clock.share(PRICING_SHARE))
-        priced = {train: situation.sources[train] for train, _ in usage.most_common(SHORTLIST)}
+        usage = _gather(
+            situation, task.sources, around, care.pricing_rounds, clock.share(PRICING_SHARE)
+        )
+        priced = {train: situation.sources[train] for train, _ in usage.most_common(care.shortlist)}
         # Single runs let a whole master split any train. In a region they cost more than they gain.
         singles = [t for t in situation.sources if len(t.runs) == 1 and not task.around]
         model = LegModel(
             situation.shapes, list(dict.fromkeys([*own, *priced, *singles])), around, guide
         )
-        gap = REGION_GAP if task.around else 0.0
+        gap = REGION_GAP if task.around else care.mip_gap
         highs = Highs(model.problem, rail.cost_scale, **MIP_OPTIONS, mip_rel_gap=gap)
         point = highs.solve_mip(clock, model.point_of(task.plan)).values
         if point is None or model.cost_at(point.round()) > ceiling:
@@ -79,13 +81,13 @@ class Cycles:
 
 
 def _gather(
-    situation: Situation, names: tuple[str, ...], around: Surroundings, clock: Clock
+    situation: Situation, names: tuple[str, ...], around: Surroundings, rounds: int, clock: Clock
 ) -> Counter[TrainColumn]:
     """Fill the pool. Returns how much the LPs used each train, the later ones counting more."""
     sources = {name: import_module(f"tdop_mip.master.sources.{name}") for name in names}
     usage: Counter[TrainColumn] = Counter()
     last: tuple[LegModel, Highs] | None = None
-    for number in range(PRICING_ROUNDS + 1):
+    for number in range(rounds + 1):
         size = len(situation.sources)
         for name, source in sources.items():
             for train in list(source.propose(situation)):

@@ -10,13 +10,12 @@ from lower_bounds.rounds import Rounds
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tdop_mip.exact.tree import Node, Splitter
+from tdop_mip.master.care import THOROUGH, Care
 from tdop_mip.master.guide import Guide
 
 CUT_ROUNDS = 4
-GAP = 0.001
 BLUR = 0.15  # of the trains' costs, so that a leaf gives another guide each time
 NEW_LEAF_RATE = 0.5
-PATIENCE = 0.6
 DETOUR, ROOM = 1.0, 0.1  # of a block's temptation, and of a run's cost
 DETOUR_IN_A_REGION = 0.6
 
@@ -27,8 +26,10 @@ class Guidance:
     A region is asked once, so it dives for one leaf, and its blocks keep to the guide's arcs.
     """
 
-    def __init__(self, rail: RailArrays, around: Surroundings | None, clock: Clock) -> None:
-        self._is_region = around is not None
+    def __init__(
+        self, rail: RailArrays, around: Surroundings | None, clock: Clock, care: Care = THOROUGH
+    ) -> None:
+        self._is_region, self._care = around is not None, care
         self._rounds = Rounds(rail, around, detour=DETOUR_IN_A_REGION if around else DETOUR)
         self._rounds.tighten(clock, CUT_ROUNDS)
         self._splitter = Splitter(self._rounds)
@@ -51,7 +52,7 @@ class Guidance:
         blur, columns = np.ones(len(rounds.problem.cost)), rounds.relaxation.train_columns
         if not is_first:
             blur[columns] += [rng.uniform(-BLUR, BLUR) for _ in columns]
-        if (point := splitter.whole_trains(clock, GAP, blur)) is None:
+        if (point := splitter.whole_trains(clock, self._care.guide_gap, blur)) is None:
             return None
         guide = Guide(rounds, point)
         if not self._is_region:
@@ -63,7 +64,7 @@ class Guidance:
         """The next one, or one seen before, the likelier the more room it has."""
         self._seen = [leaf for leaf in self._seen if leaf.bound < ceiling]
         if not self._seen or rng.random() < NEW_LEAF_RATE:
-            patience = clock.share(0 if self._is_region else PATIENCE)
+            patience = clock.share(0 if self._is_region else self._care.patience)
             leaf = self._splitter.next_leaf(self._unseen, ceiling, patience, clock)
             if leaf and leaf.bound < ceiling:
                 self._seen.append(leaf)

@@ -10,7 +10,7 @@ import tdop_mip as tdop
 from lower_bounds.simple import simple_bound
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
-from tdop_mip.exact import job, search, tree
+from tdop_mip.exact import first_plan, job, search, tree
 from tdop_mip.exact.first_plan import find_first_plan
 from tdop_solver.highs import Highs
 from tests.support.brute_force import optimum
@@ -152,3 +152,14 @@ def test_the_master_gives_the_first_plan_if_the_exact_model_runs_out_of_time(exa
     found.relax()
     find_first_plan(found)
     assert tdop.evaluate(example, found.plan).cost == found.cost <= 1.01 * 47_193
+
+
+def test_a_larger_instance_has_a_plan_before_the_exact_model_runs(example, monkeypatch):
+    monkeypatch.setattr(first_plan, "FEW_BLOCKS", 6)
+    monkeypatch.setattr(search.Search, "solve", Mock(side_effect=TimeoutError))
+    found = search.Search(RailArrays(example), tdop.Plan(), Clock(), Mock(), Mock())
+    found.relax()
+    with pytest.raises(TimeoutError):
+        find_first_plan(found)
+    assert set(found.plan.blocks) == {block.name for block in example.blocks}
+    assert tdop.evaluate(example, found.plan).cost == found.cost <= 1.05 * 47_193

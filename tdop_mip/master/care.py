@@ -1,0 +1,16 @@
+"""How much care a cycle of the master takes."""
+
+from typing import NamedTuple
+
+
+class Care(NamedTuple):
+    patience: float  # the share of the guide's time in which it seeks the best leaf; then it dives
+    guide_gap: float
+    pricing_rounds: int
+    shortlist: int  # of the priced trains, for the MIP
+    mip_gap: float
+
+
+THOROUGH = Care(patience=0.6, guide_gap=0.001, pricing_rounds=4, shortlist=70, mip_gap=0.0)
+# With no plan to start from, a MIP over many trains can take long to find any.
+HASTY = Care(patience=0.0, guide_gap=0.01, pricing_rounds=1, shortlist=25, mip_gap=0.02)
