@@ -2,7 +2,7 @@
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
-from statistics import mean, stdev
+from statistics import mean, variance
 
 from measure import compile_first, print_table
 
@@ -53,10 +53,19 @@ def cost_of(name: str, tuning: Tuning, seconds: float, seed: int) -> float:
     return tdop.evaluate(rail.instance, found.best).cost
 
 
+def level(costs: list[float]) -> str:
+    return f"{mean(costs):,.0f} ± {(variance(costs) / len(costs)) ** 0.5:,.0f}"
+
+
+def change(before: list[float], after: list[float]) -> str:
+    error = (variance(before) / len(before) + variance(after) / len(after)) ** 0.5
+    return f"{mean(after) - mean(before):+,.0f} ± {error:,.0f}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=2)
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--only", choices=LEFT_OUT, help="leave out just this part")
     options = parser.parse_args()
     compile_first()
@@ -72,9 +81,8 @@ def main() -> None:
                     for s in range(options.seeds)
                 ]
                 costs = [run.result() for run in runs]
-                change = mean(costs) - full.setdefault(name, mean(costs))
-                figure = f"{mean(costs):,.0f}" if part == "nothing" else f"{change:+,.0f}"
-                rows[-1][name] = f"{figure} ± {stdev(costs) / len(costs) ** 0.5:,.0f}"
+                rows[-1][name] = change(full[name], costs) if name in full else level(costs)
+                full.setdefault(name, costs)
     print_table(rows)
 
 

@@ -5,7 +5,7 @@ from itertools import count
 from tdop_core.clock import Clock
 from tdop_mip.exact.search import Search
 from tdop_mip.exact.tree import Splitter
-from tdop_mip.master.care import HASTY
+from tdop_mip.master.care import HASTY, THOROUGH, Care
 from tdop_mip.master.cycle import Cycles
 from tdop_mip.master.tasks import Task
 from tdop_solver.highs import QUICK
@@ -13,7 +13,7 @@ from tdop_solver.highs import QUICK
 SHARE, HASTY_SHARE = 0.6, 0.9
 FEW_BLOCKS = 24  # up to here the exact model has a plan as soon as a hasty master would
 ROOM = 0.2  # in runs' costs, above the leaf's bound
-EXACT_GAP, GOOD_GAP = 0.002, 0.01
+EXACT_GAP, GOOD_GAP, HASTY_GAP = 0.002, 0.01, 0.02
 LEAST_SECONDS, SECONDS_PER_BLOCK = 3.0, 0.1
 MOST_FRUITLESS_CYCLES = 2
 SOURCES = ("crew_segments", "variants", "pricing")
@@ -22,7 +22,13 @@ SOURCES = ("crew_segments", "variants", "pricing")
 def find_first_plan(search: Search) -> None:
     seconds = max(LEAST_SECONDS, SECONDS_PER_BLOCK * len(search.rail.cars))
     if search.rail.deliverable.sum() > FEW_BLOCKS and not _is_good(search):
-        _improve(search, Cycles(HASTY), 0, search.clock.share(HASTY_SHARE).at_most(2 * seconds))
+        _improve(
+            search,
+            Cycles(),
+            HASTY._replace(mip_gap=HASTY_GAP),
+            0,
+            search.clock.share(HASTY_SHARE).at_most(2 * seconds),
+        )
     clock = search.clock.share(SHARE)
     if not _by_exact_model(search, clock, seconds):
         _by_master(search, clock, 2 * seconds)
@@ -48,13 +54,15 @@ def _by_master(search: Search, clock: Clock, seconds: float) -> None:
     for number in count():
         if _is_good(search) or clock.expired or fruitless == MOST_FRUITLESS_CYCLES:
             return
-        if not _improve(search, cycles, number, clock.at_most(seconds)):
+        if not _improve(search, cycles, THOROUGH, number, clock.at_most(seconds)):
             fruitless, seconds = fruitless + 1, 2 * seconds
 
 
-def _improve(search: Search, cycles: Cycles, number: int, clock: Clock) -> bool:
+def _improve(search: Search, cycles: Cycles, care: Care, number: int, clock: Clock) -> bool:
     """Whether one cycle of the master found a cheaper plan."""
-    task = Task(search.rail.instance, None, search.plan, [], SOURCES, str(number), number == 0)
+    task = Task(
+        search.rail.instance, None, search.plan, [], SOURCES, str(number), number == 0, care
+    )
     if plan := cycles.run(task, clock).plan:
         search.offer(plan)
     return plan is not None

@@ -9,14 +9,18 @@ from typing import NamedTuple
 from tdop_core.evaluator import evaluate
 from tdop_core.plan import Plan, Train
 from tdop_core.rail_arrays import RailArrays
+from tdop_mip.master.care import HASTY, REGIONAL, THOROUGH, Care
 from tdop_mip.master.regions import MOST_MISSED, Region, choose_trains, cut_out, put_back
 from tdop_mip.master.tasks import Task, Yield
 from tdop_mip.master.trains import train_columns
 
-MOST_BLOCKS_IN_ONE_MASTER = 32
+MOST_BLOCKS_IN_ONE_MASTER, MOST_BLOCKS_IN_A_HASTY_MASTER = 32, 80
 BLOCKS_IN_A_REGION, FEWEST_BLOCKS_IN_A_REGION, MOST_OF_A_PLAN = 24, 12, 0.8
 GROWTH, SHRINKING = 1.15, 0.85
-SECONDS_FOR_ONE_MASTER, SECONDS_FOR_A_REGION = 6.0, 4.0
+SECONDS_FOR_ONE_MASTER, SECONDS_FOR_A_HASTY_MASTER, SECONDS_FOR_A_REGION = 6.0, 12.0, 4.0
+# Regions cannot rearrange the whole network. Hasty masters can, so they come first, and again
+# after one has gained this share of the cost, or after so many regions have gained nothing.
+FIRST_HASTY_MASTERS, LARGE_GAIN, STALLED_REGIONS = 2, 0.003, 8
 FRUITLESS_MASTERS, FRUITLESS_REGIONS_PER_TRAIN = 30, 10
 
 
@@ -46,6 +50,8 @@ class Campaign:
         self._taken: set[str] = set()
         self._fruitless, self._region_size = 0.0, float(BLOCKS_IN_A_REGION)
         self._is_whole = rail.deliverable.sum() <= MOST_BLOCKS_IN_ONE_MASTER
+        self._can_be_whole = rail.deliverable.sum() <= MOST_BLOCKS_IN_A_HASTY_MASTER
+        self._hasty_masters_due = FIRST_HASTY_MASTERS
 
     @property
     def is_exhausted(self) -> bool:
@@ -60,26 +66,33 @@ class Campaign:
     def assign(self) -> Assignment:
         number = next(self._tasks)
         seed = f"{self._seed} {number}"
-        if self._is_whole:
-            task = Task(
-                self.rail.instance, None, self.plan, self._others, self._sources, seed, number == 0
+
+        def whole(care: Care, others: list[Plan]) -> Task:
+            return Task(
+                self.rail.instance, None, self.plan, others, self._sources, seed, number == 0, care
             )
-            return Assignment(task, None, SECONDS_FOR_ONE_MASTER)
+
+        if self._is_whole:
+            return Assignment(whole(THOROUGH, self._others), None, SECONDS_FOR_ONE_MASTER)
+        if self._can_be_whole and self._hasty_masters_due:
+            self._hasty_masters_due -= 1
+            return Assignment(whole(HASTY, []), None, SECONDS_FOR_A_HASTY_MASTER)
         trains = choose_trains(self.plan, round(self._region_size), self._taken, self._rng)
         self._taken |= trains
         region = cut_out(self.rail, self.plan, trains, MOST_MISSED, self._rng)
-        task = Task(region.instance, region.around, region.plan, [], self._sources, seed, True)
+        task = Task(
+            region.instance, region.around, region.plan, [], self._sources, seed, True, REGIONAL
+        )
         return Assignment(task, region, SECONDS_FOR_A_REGION)
 
     def settle(self, assignment: Assignment, found: Yield) -> bool:
         """Whether that made the plan cheaper."""
         before, region = assignment.task.plan, assignment.region
-        self._taken -= {train.id for train in before.trains}
         self._fruitless += math.inf if found.is_spent else 1
-        # What a cycle can finish differs widely between networks, and larger regions gain more.
-        factor = SHRINKING if found.effort > 0.9 else GROWTH if found.effort < 0.5 else 1
-        size = max(self._region_size * factor, FEWEST_BLOCKS_IN_A_REGION)
-        self._region_size = min(size, MOST_OF_A_PLAN * len(self.rail.cars))
+        if region:
+            self._taken -= {train.id for train in before.trains}
+            self._resize_regions(found.effort)
+            self._hasty_masters_due += self._fruitless % STALLED_REGIONS == 0
         if found.plan is None:
             return False
         kept = {column: self.source_of[name] for name, column in train_columns(before).items()}
@@ -89,8 +102,15 @@ class Campaign:
         evaluation = plan and evaluate(self.rail.instance, plan)
         if not (plan and evaluation and evaluation.feasible and evaluation.cost < self.cost):
             return False
+        self._hasty_masters_due += not region and evaluation.cost < (1 - LARGE_GAIN) * self.cost
         self.plan, self.cost, self._fruitless = plan, evaluation.cost, 0
         return True
+
+    def _resize_regions(self, effort: float) -> None:
+        """What a cycle can finish differs widely between networks, and larger regions gain more."""
+        factor = SHRINKING if effort > 0.9 else GROWTH if effort < 0.5 else 1
+        size = max(self._region_size * factor, FEWEST_BLOCKS_IN_A_REGION)
+        self._region_size = min(size, MOST_OF_A_PLAN * len(self.rail.cars))
 
     def _renamed(self, plan: Plan, sources: dict[str, str]) -> Plan:
         """No name is used twice, so that a region finds its own trains again."""

@@ -7,7 +7,6 @@ from importlib import import_module
 from lower_bounds.relaxation.surroundings import Surroundings
 from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
-from tdop_mip.master.care import THOROUGH, Care
 from tdop_mip.master.guidance import Guidance
 from tdop_mip.master.leg_model import LegModel
 from tdop_mip.master.shapes import Shapes, allowed_arcs
@@ -21,14 +20,12 @@ GUIDE_SHARE, PRICING_SHARE = 0.45, 0.45  # each of the time then left
 IN_USE = 0.01
 LEAST_GAIN = 1e-6  # of a run's cost
 MIP_OPTIONS = {**QUICK, **NO_HEURISTICS}
-REGION_GAP = 1e-4
 
 
 class Cycles:
     """Keeps the relaxation of a whole instance from one task to the next."""
 
-    def __init__(self, care: Care = THOROUGH) -> None:
-        self._care = care
+    def __init__(self) -> None:
         self._rail: RailArrays | None = None
         self._guidance: Guidance | None = None
 
@@ -40,15 +37,17 @@ class Cycles:
     def _cycle(self, task: Task, clock: Clock) -> Yield:
         if task.around or not self._rail or self._rail.instance != task.instance:
             self._rail, self._guidance = RailArrays(task.instance), None
-        rail, care, rng = self._rail, self._care, random.Random(task.seed)
+        rail, care, rng = self._rail, task.care, random.Random(task.seed)
         around = task.around or Surroundings.nothing(rail)
         own = list(train_columns(task.plan).values())
         as_it_is = LegModel(Shapes(rail, allowed_arcs(rail, task.plan)), own, around)
         ceiling = as_it_is.cost_at(as_it_is.point_of(task.plan)) - LEAST_GAIN * rail.cost_scale
         guide = None
         if "crew_segments" in task.sources:
-            self._guidance = self._guidance or Guidance(rail, task.around, clock.share(0.3), care)
-            guide = self._guidance.guide(ceiling, task.is_first, rng, clock.share(GUIDE_SHARE))
+            self._guidance = self._guidance or Guidance(rail, task.around, clock.share(0.3))
+            guide = self._guidance.guide(
+                ceiling, task.is_first, care, rng, clock.share(GUIDE_SHARE)
+            )
             if self._guidance.is_spent or (task.around and not guide):
                 return Yield(None, {}, {}, self._guidance.is_spent)
         allowed = allowed_arcs(rail, task.plan) | (guide.block_arcs if guide else False)
@@ -70,8 +69,7 @@ class Cycles:
         model = LegModel(
             situation.shapes, list(dict.fromkeys([*own, *priced, *singles])), around, guide
         )
-        gap = REGION_GAP if task.around else care.mip_gap
-        highs = Highs(model.problem, rail.cost_scale, **MIP_OPTIONS, mip_rel_gap=gap)
+        highs = Highs(model.problem, rail.cost_scale, **MIP_OPTIONS, mip_rel_gap=care.mip_gap)
         point = highs.solve_mip(clock, model.point_of(task.plan)).values
         if point is None or model.cost_at(point.round()) > ceiling:
             return Yield(None, {}, priced)

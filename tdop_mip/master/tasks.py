@@ -5,6 +5,7 @@ from typing import NamedTuple
 from lower_bounds.relaxation.surroundings import Surroundings
 from tdop_core.instance import Instance
 from tdop_core.plan import Plan
+from tdop_mip.master.care import Care
 from tdop_mip.master.trains import TrainColumn
 
 
@@ -16,6 +17,7 @@ class Task(NamedTuple):
     sources: tuple[str, ...]
     seed: str
     is_first: bool
+    care: Care
 
 
 class Yield(NamedTuple):

@@ -10,6 +10,7 @@ from tdop_core.clock import Clock
 from tdop_core.rail_arrays import RailArrays
 from tdop_mip.master import campaign as campaigns
 from tdop_mip.master.campaign import Campaign
+from tdop_mip.master.care import HASTY, REGIONAL, THOROUGH
 from tdop_mip.master.cycle import Cycles
 from tdop_mip.master.guidance import Guidance
 from tdop_mip.master.leg_model import LegModel
@@ -17,6 +18,7 @@ from tdop_mip.master.regions import choose_trains, cut_out, put_back
 from tdop_mip.master.shapes import Shapes, allowed_arcs
 from tdop_mip.master.sources import SOURCES
 from tdop_mip.master.sources.pricing import reduced_cost
+from tdop_mip.master.tasks import Yield
 from tdop_mip.master.trains import neighbours, train_columns
 from tdop_solver.highs import Highs
 from tests.examples import column_source
@@ -44,12 +46,34 @@ def test_cycles_give_legal_plans_and_never_a_worse_one(seed, monkeypatch):
     instance = random_instance(seed, (3, 5), (2, 7)).with_parameters(**READINGS[seed % 4])
     if seed % 3 == 0:
         monkeypatch.setattr(campaigns, "MOST_BLOCKS_IN_ONE_MASTER", 0)
+        monkeypatch.setattr(campaigns, "MOST_BLOCKS_IN_A_HASTY_MASTER", 7 * (seed % 9 == 0))
         monkeypatch.setattr(campaigns, "BLOCKS_IN_A_REGION", 3)
     start = wandering_plan(RailArrays(instance), seed)
     campaign = improved(instance, start, 2)
     verdict = tdop.evaluate(instance, campaign.plan)
     assert verdict.feasible and verdict.cost == campaign.cost <= tdop.evaluate(instance, start).cost
     assert sum(campaign.sources.values()) == len(campaign.plan.trains)
+
+
+@pytest.mark.parametrize(
+    ("blocks", "expected"),
+    [
+        (30, [THOROUGH] * 10),
+        # The eighth cycle in a row without a gain calls for the whole instance again.
+        (40, [HASTY] * 2 + [REGIONAL] * 6 + [HASTY, REGIONAL]),
+        (90, [REGIONAL] * 10),
+    ],
+)
+def test_the_size_decides_between_whole_masters_and_regions(blocks, expected):
+    instance = tdop.generate(20, blocks, 0)
+    campaign = Campaign(RailArrays(instance), poor_plan(instance), "annealing", [], SOURCES, 0)
+    cares = []
+    for _ in expected:
+        assignment = campaign.assign()
+        campaign.settle(assignment, Yield(None, {}, {}))
+        assert (assignment.region is not None) == (assignment.task.care == REGIONAL)
+        cares.append(assignment.task.care)
+    assert cares == expected
 
 
 def test_the_master_finds_the_optimum_of_example_1_from_no_plan_at_all(example):
@@ -98,7 +122,7 @@ def test_pricing_agrees_with_the_lp():
     """No train of the pool that the LP leaves below 1 can have a load that pays."""
     instance = tdop.read("s8-b12")
     rail, plan = RailArrays(instance), poor_plan(instance)
-    guide = Guidance(rail, None, Clock()).guide(1e9, True, random.Random(0), Clock())
+    guide = Guidance(rail, None, Clock()).guide(1e9, True, THOROUGH, random.Random(0), Clock())
     shapes, own = (
         Shapes(rail, allowed_arcs(rail, plan) | guide.block_arcs),
         list(train_columns(plan).values()),
