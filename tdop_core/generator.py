@@ -15,7 +15,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import ConvexHull, QhullError, distance_matrix
+from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial.distance import cdist
 
 from tdop_core.errors import InputError
 from tdop_core.instance import Instance
@@ -83,7 +84,7 @@ def _name(station: int) -> str:
 def _network(stations: int, rng: random.Random) -> nx.Graph:
     side = round(SPACING * math.sqrt(stations))
     points = np.array([divmod(cell, side) for cell in rng.sample(range(side * side), stations)])
-    distance = distance_matrix(points, points)
+    distance = cdist(points, points)
     edges = list(zip(*minimum_spanning_tree(distance).nonzero()))
     with suppress(QhullError):  # points on one line have no hull
         edges += list(ConvexHull(points).simplices)
