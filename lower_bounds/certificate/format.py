@@ -75,23 +75,24 @@ def read_certificate(path: PathLike) -> Certificate:
     ):
         need(key, document[key], _is(kind), what)
     need("bound", found.bound, _is_number, "a number")
-    need("ticks_per_mile", found.ticks_per_mile, lambda n: _are_counts([n]) and n > 0, "1 or more")
+    whole = "a whole number with no point"
+    need("ticks_per_mile", found.ticks_per_mile, lambda n: _are_integers([n]), whole)
+    need("ticks_per_mile", found.ticks_per_mile, lambda n: n > 0, "1 or more")
     for b, reach in enumerate(found.reach):
-        need(
-            f"reach[{b}]", reach, lambda n: n is None or _are_counts([n]), "a whole number or null"
-        )
+        need(f"reach[{b}]", reach, lambda n: n is None or _are_counts([n]), f"{whole}, or null")
     for name, rows in found.multipliers.items():
         need("a key of multipliers", name, KEY_SIZES.__contains__, "the name of a row")
         need(f"multipliers.{name}", rows, _is(list), "a list")
-        form = f"{KEY_SIZES[name]} whole numbers and a multiplier"
+        form = f"{KEY_SIZES[name]} whole numbers with no point, and a multiplier"
         for n, row in enumerate(rows):
             need(f"multipliers.{name}[{n}]", row, _is_priced_key(KEY_SIZES[name]), form)
     cuts: list[Any] = document["cuts"]
     for n, cut in enumerate(cuts):
         need_keys(place := f"cuts[{n}]", cut, PricedCut._fields)
         need(f"{place}.family", cut["family"], _is(str), "text")
-        need(f"{place}.group", cut["group"], lambda g: _are_counts(g) and len(g) == 3, "3 numbers")
-        need(f"{place}.parameters", cut["parameters"], _are_integers, "a list of whole numbers")
+        for key in ("group", "parameters"):
+            need(f"{place}.{key}", cut[key], _are_integers, "a list of whole numbers with no point")
+        need(f"{place}.group", cut["group"], lambda g: _are_counts(g) and len(g) == 3, "3 counts")
         need(f"{place}.multiplier", cut["multiplier"], _is_number, "a number")
     return found._replace(cuts=[PricedCut(**cut) for cut in cuts])
 

@@ -83,6 +83,8 @@ def test_it_is_for_one_instance_and_one_reading(verify):
         (lambda proof: proof.update(bound="high"), "bound must be a number"),
         (lambda proof: proof.update(bound=float("nan")), "bound must be a number"),
         (lambda proof: proof.update(ticks_per_mile=0), "ticks_per_mile must be 1 or more"),
+        (lambda proof: proof.update(ticks_per_mile=1.0), "whole number with no point, not 1.0"),
+        (lambda proof: proof["cuts"][0].update(group=[0.0, 0, 0]), "group must be .* no point"),
         (lambda proof: proof["cuts"][0].update(weights=[1]), r"cuts\[0\] has the unknown key"),
         (lambda proof: proof["multipliers"].update(magic=[]), "the name of a row"),
         (lambda proof: proof["multipliers"]["ride"][0].pop(), r"ride\[0\] must be 2 whole numbers"),
