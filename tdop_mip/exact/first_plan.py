@@ -5,7 +5,7 @@ from itertools import count
 from tdop_core.clock import Clock
 from tdop_mip.exact.search import Search
 from tdop_mip.exact.tree import Splitter
-from tdop_mip.master.care import HASTY, THOROUGH, Care
+from tdop_mip.master.care import FIRST_PLAN, THOROUGH, Care
 from tdop_mip.master.cycle import Cycles
 from tdop_mip.master.tasks import Task
 from tdop_solver.highs import QUICK
@@ -13,7 +13,7 @@ from tdop_solver.highs import QUICK
 SHARE, HASTY_SHARE = 0.6, 0.9
 FEW_BLOCKS = 24  # up to here the exact model has a plan as soon as a hasty master would
 ROOM = 0.2  # in runs' costs, above the leaf's bound
-EXACT_GAP, GOOD_GAP, HASTY_GAP = 0.002, 0.01, 0.02
+EXACT_GAP, GOOD_GAP = 0.002, 0.01
 LEAST_SECONDS, SECONDS_PER_BLOCK = 3.0, 0.1
 MOST_FRUITLESS_CYCLES = 2
 SOURCES = ("crew_segments", "variants", "pricing")
@@ -22,13 +22,8 @@ SOURCES = ("crew_segments", "variants", "pricing")
 def find_first_plan(search: Search) -> None:
     seconds = max(LEAST_SECONDS, SECONDS_PER_BLOCK * len(search.rail.cars))
     if search.rail.deliverable.sum() > FEW_BLOCKS and not _is_good(search):
-        _improve(
-            search,
-            Cycles(),
-            HASTY._replace(mip_gap=HASTY_GAP),
-            0,
-            search.clock.share(HASTY_SHARE).at_most(2 * seconds),
-        )
+        clock = search.clock.share(HASTY_SHARE).at_most(2 * seconds)
+        _improve(search, Cycles(), FIRST_PLAN, 0, clock)
     clock = search.clock.share(SHARE)
     if not _by_exact_model(search, clock, seconds):
         _by_master(search, clock, 2 * seconds)

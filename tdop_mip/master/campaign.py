@@ -19,8 +19,8 @@ BLOCKS_IN_A_REGION, FEWEST_BLOCKS_IN_A_REGION, MOST_OF_A_PLAN = 24, 12, 0.8
 GROWTH, SHRINKING = 1.15, 0.85
 SECONDS_FOR_ONE_MASTER, SECONDS_FOR_A_HASTY_MASTER, SECONDS_FOR_A_REGION = 6.0, 12.0, 4.0
 # Regions cannot rearrange the whole network. Hasty masters can, so they come first, and again
-# after one has gained this share of the cost, or after so many regions have gained nothing.
-FIRST_HASTY_MASTERS, LARGE_GAIN, STALLED_REGIONS = 2, 0.003, 8
+# after one has gained this share of the cost, or after so many cycles have gained nothing.
+FIRST_HASTY_MASTERS, LARGE_GAIN, STALLED_CYCLES = 2, 0.003, 8
 FRUITLESS_MASTERS, FRUITLESS_REGIONS_PER_TRAIN = 30, 10
 
 
@@ -92,7 +92,8 @@ class Campaign:
         if region:
             self._taken -= {train.id for train in before.trains}
             self._resize_regions(found.effort)
-            self._hasty_masters_due += self._fruitless % STALLED_REGIONS == 0
+            if self._fruitless % STALLED_CYCLES == 0:
+                self._hasty_masters_due += 1
         if found.plan is None:
             return False
         kept = {column: self.source_of[name] for name, column in train_columns(before).items()}
@@ -102,7 +103,8 @@ class Campaign:
         evaluation = plan and evaluate(self.rail.instance, plan)
         if not (plan and evaluation and evaluation.feasible and evaluation.cost < self.cost):
             return False
-        self._hasty_masters_due += not region and evaluation.cost < (1 - LARGE_GAIN) * self.cost
+        if not region and evaluation.cost < (1 - LARGE_GAIN) * self.cost:
+            self._hasty_masters_due += 1
         self.plan, self.cost, self._fruitless = plan, evaluation.cost, 0
         return True
 
